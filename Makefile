@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: MIT
+# The agent and the tests. Kbuild describes the module; scripts/module.mk drives it.
+
+O ?= build
+CFLAGS ?= -O2 -g
+PKG_CONFIG ?= pkg-config
+PYTHON ?= /usr/bin/python3
+JOBS ?= $(shell nproc)
+DATAPATH ?= kernel
+
+LIBRARIES := liburing libnl-3.0 libnl-genl-3.0 libmnl libcrypto libcares expat inih jansson
+# Headers of libraries are system headers: their warnings are not ours to mend.
+library_cflags = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES)))
+ims_cppflags = -D_GNU_SOURCE -Iuserspace -Ikernel -Iinclude/uapi $(library_cflags) $(CPPFLAGS)
+ims_cflags = -std=gnu11 -Wall -Wextra -Wno-unused-parameter -Wshadow -Wmissing-prototypes \
+	-Wstrict-prototypes -Wvla -fstack-protector-strong $(if $(WERROR),-Werror) $(CFLAGS)
+ims_ldlibs = -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) $(LDLIBS)
+
+SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+
+objects = $(patsubst %.c,$(O)/obj/%.o,$(1))
+program_sources := $(wildcard userspace/imsd/main.c userspace/imsctl/*.c)
+library_sources := $(filter-out $(program_sources), \
+	$(wildcard kernel/esp/*.c kernel/sigcomp/*.c userspace/*/*.c))
+unit_sources := $(wildcard selftests/unit/*_test.c)
+unit_support_sources := $(filter-out $(unit_sources),$(wildcard selftests/unit/*.c))
+unit_programs := $(patsubst selftests/unit/%.c,$(O)/unit/%,$(unit_sources))
+all_sources := $(program_sources) $(library_sources) $(unit_sources) $(unit_support_sources)
+
+quiet = $(if $(V),,@printf '  %-6s %s\n' $(1) $@;)
+submake = $(MAKE) --no-print-directory $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(JOBS))
+
+.DELETE_ON_ERROR:
+.SECONDARY:
+.PHONY: all asan unit-programs clean
+
+all: $(O)/imsd $(O)/imsctl
+
+# The same programs, and the unit tests, under AddressSanitizer and UBSan.
+asan:
+	+@$(submake) O=$(O)/asan CFLAGS='$(SANITIZE)' all unit-programs
+
+unit-programs: $(unit_programs)
+
+$(O)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(call quiet,CC)$(CC) $(ims_cppflags) $(ims_cflags) -MMD -MP -c -o $@ $<
+
+$(O)/libims.a: $(call objects,$(library_sources))
+	$(call quiet,AR)rm -f $@ && $(AR) qcs $@ $^
+
+$(O)/imsd: $(call objects,userspace/imsd/main.c) $(O)/libims.a
+	$(call quiet,LD)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(ims_ldlibs)
+
+$(O)/imsctl: $(call objects,$(wildcard userspace/imsctl/*.c)) $(O)/libims.a
+	$(call quiet,LD)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(ims_ldlibs)
+
+$(O)/unit/%: $(O)/obj/selftests/unit/%.o $(call objects,$(unit_support_sources)) $(O)/libims.a
+	@mkdir -p $(@D)
+	$(call quiet,LD)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(ims_ldlibs) -lcmocka
+
+clean:
+	rm -rf $(O)
+
+-include $(patsubst %.o,%.d,$(call objects,$(all_sources)))
+-include scripts/module.mk

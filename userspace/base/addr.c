@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: MIT
+#include <arpa/inet.h>
+#include <stdio.h>
+
+#include "base/addr.h"
+
+struct addr addr_make(int family, const void *ip, u16 port)
+{
+	struct addr addr = { 0 };
+
+	addr.sa.sa_family = (sa_family_t)family;
+	memcpy((void *)addr_ip(&addr), ip, addr_ip_len(&addr));
+	return addr_with_port(&addr, port);
+}
+
+struct addr addr_with_port(const struct addr *addr, u16 port)
+{
+	struct addr copy = *addr;
+
+	if (addr_is_v6(addr))
+		copy.v6.sin6_port = htons(port);
+	else
+		copy.v4.sin_port = htons(port);
+	return copy;
+}
+
+bool addr_same_ip(const struct addr *a, const struct addr *b)
+{
+	return addr_family(a) == addr_family(b) && !memcmp(addr_ip(a), addr_ip(b), addr_ip_len(a));
+}
+
+bool addr_equal(const struct addr *a, const struct addr *b)
+{
+	return addr_same_ip(a, b) && addr_port(a) == addr_port(b);
+}
+
+bool addr_parse_ip(struct addr *addr, struct str text)
+{
+	bool bracketed = text.len > 2 && text.p[0] == '[' && text.p[text.len - 1] == ']';
+	int family = bracketed || str_find(text, ':') ? AF_INET6 : AF_INET;
+	char copy[INET6_ADDRSTRLEN];
+	struct in6_addr ip;
+
+	if (bracketed)
+		text = (struct str){ text.p + 1, text.len - 2 };
+	if (!text.len || text.len >= sizeof(copy) || str_find(text, '\0'))
+		return false;
+	memcpy(copy, text.p, text.len);
+	copy[text.len] = '\0';
+	if (inet_pton(family, copy, &ip) != 1)
+		return false;
+	*addr = addr_make(family, &ip, 0);
+	return true;
+}
+
+struct addr_text addr_ip_text(const struct addr *addr)
+{
+	struct addr_text out = { "" };
+
+	inet_ntop(addr_family(addr), addr_ip(addr), out.text, INET6_ADDRSTRLEN);
+	return out;
+}
+
+struct addr_text addr_text(const struct addr *addr)
+{
+	struct addr_text out;
+
+	snprintf(out.text, sizeof(out.text), addr_is_v6(addr) ? "[%.45s]:%u" : "%.45s:%u",
+		 addr_ip_text(addr).text, addr_port(addr));
+	return out;
+}

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef BASE_ERROR_H
+#define BASE_ERROR_H
+
+#include "base/util.h"
+
+/* A failure in words for the user: the cause, then the mend where there is one. */
+struct error {
+	char text[384];
+};
+
+/* Returns -code, so that a caller can write "return error_set(...)". */
+#define error_set(err, code, ...) (error_format(err, __VA_ARGS__), -(code))
+
+/* Both leave errno alone. */
+void error_format(struct error *err, const char *fmt, ...) printf_like(2, 3);
+void error_prefix(struct error *err, const char *fmt, ...) printf_like(2, 3);
+
+#endif

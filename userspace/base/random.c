@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: MIT
+#include <openssl/rand.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/random.h"
+
+void random_bytes(void *out, size_t len)
+{
+	if (RAND_bytes(out, (int)len) == 1)
+		return;
+	log_error("OpenSSL has no random numbers to give; check its configuration");
+	abort();
+}
+
+u32 random_between(u32 low, u32 high)
+{
+	u64 value;
+
+	random_bytes(&value, sizeof(value));
+	return low + (u32)(value % ((u64)high - low + 1));
+}
+
+void random_token(char *out, size_t size)
+{
+	static const char alphabet[] = "0123456789abcdefghijklmnopqrstuv";
+
+	random_bytes(out, size - 1);
+	for (size_t i = 0; i < size - 1; i++)
+		out[i] = alphabet[out[i] & 31];
+	out[size - 1] = '\0';
+}

@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: MIT */
+/* Timers on a clock that someone else advances: the event loop, or a test. */
+#ifndef BASE_TIMER_H
+#define BASE_TIMER_H
+
+#include "base/util.h"
+
+#define MS_PER_S 1000ULL
+
+struct timer;
+typedef void timer_fn(struct timer *timer);
+
+/* A pairing heap: starting a timer takes constant time and no memory. All zeros is an empty one. */
+struct timers {
+	struct timer *root;
+	u64 now; /* milliseconds */
+	u64 started; /* orders timers that fall due together */
+};
+
+struct timer {
+	struct timers *timers;
+	timer_fn *fn;
+	u64 due;
+	u64 order;
+	struct timer *child, *sibling;
+	struct timer **link; /* what points here; NULL when stopped */
+};
+
+void timer_init(struct timer *timer, struct timers *timers, timer_fn *fn);
+
+/* Starts or restarts. With a delay of 0 it fires once the current event is done. */
+void timer_start(struct timer *timer, u64 delay_ms);
+void timer_stop(struct timer *timer);
+
+static inline bool timer_running(const struct timer *timer)
+{
+	return timer->link;
+}
+
+u64 timer_remaining(const struct timer *timer);
+
+/* Fires, in order, all that is due at @timers->now. */
+void timers_run(struct timers *timers);
+
+#endif
