@@ -10,6 +10,7 @@
 
 #define SIGCOMP_VERSION 2
 #define SIGCOMP_HASH_LEN 20
+#define SIGCOMP_MEMORY_MAX 131072
 #define SIGCOMP_OUTPUT_MAX 65536
 #define SIGCOMP_FEEDBACK_MAX 128
 #define SIGCOMP_ANNOUNCED_MAX 63
@@ -17,7 +18,9 @@
 
 /* A work budget that keeps a message, with its commit or its NACK, short enough for softirq. */
 #define SIGCOMP_BUDGET_SOFTIRQ 150000
-/* No budget: only the cycle limit of RFC 3320 8.6 applies. */
+/* The largest budget, some milliseconds. A message that overruns it fails: INTERNAL_ERROR. */
+#define SIGCOMP_BUDGET_MAX 20000000
+/* The same: the result is never SIGCOMP_OVER_BUDGET. */
 #define SIGCOMP_BUDGET_NONE 0
 
 /* RFC 4077 3.2 */
@@ -135,11 +138,11 @@ bool sigcomp_params_valid(const struct sigcomp_params *params);
 u8 sigcomp_params_encode(const struct sigcomp_params *params);
 bool sigcomp_params_decode(u8 byte, struct sigcomp_params *params);
 
-/* For messages whose params.dms is at most max_dms. NULL if out of memory. May sleep. */
+/* For messages whose params.dms is at most max_dms. NULL if out of memory. */
 struct sigcomp_machine *sigcomp_machine_new(u32 max_dms);
 void sigcomp_machine_free(struct sigcomp_machine *machine);
 
-/* Takes all of its memory at once: sms and a few bytes. NULL if out of memory. May sleep. */
+/* Takes all of its memory at once: sms and a few bytes. NULL if out of memory. */
 struct sigcomp_compartment *sigcomp_compartment_new(u32 sms);
 void sigcomp_compartment_free(struct sigcomp_compartment *compartment);
 void sigcomp_compartment_clear(struct sigcomp_compartment *compartment);

@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-#include "../../kernel/sigcomp/sigcomp.h"
+#include "sigcomp/sigcomp.h"
 
 #define COMPRESSOR_INPUT_MAX 65535
 /* Room that always holds the compressed form of len bytes, before record marking. */

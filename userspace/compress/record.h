@@ -3,7 +3,7 @@
 #ifndef IMS_COMPRESS_RECORD_H
 #define IMS_COMPRESS_RECORD_H
 
-#include "../../kernel/sigcomp/sigcomp.h"
+#include "sigcomp/sigcomp.h"
 
 /* Room that always holds len bytes once they are marked. */
 #define RECORD_BOUND(len) ((len) + (len) / 128 + 3)
