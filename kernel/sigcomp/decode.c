@@ -5,12 +5,7 @@
  */
 #include "udvm.h"
 
-struct format {
-	char operands[UDVM_OPERANDS_MAX + 1]; /* in the notation of RFC 3320 8.5 */
-	u8 list; /* multitype operands that follow, for each that the literal counts */
-};
-
-static const struct format formats[UDVM_OPCODES] = {
+const struct udvm_format sigcomp_udvm_formats[UDVM_OPCODES] = {
 	[UDVM_DECOMPRESSION_FAILURE] = { "", 0 },
 	[UDVM_AND] = { "$%", 0 },
 	[UDVM_OR] = { "$%", 0 },
@@ -179,7 +174,7 @@ static struct udvm_insn *link_target(struct sigcomp_machine *m, u32 pc, struct o
 
 static int decode_operands(struct sigcomp_machine *m, struct udvm_insn *insn, u32 *at)
 {
-	const char *types = formats[insn->opcode].operands;
+	const char *types = sigcomp_udvm_formats[insn->opcode].operands;
 	unsigned int n, targets = 0;
 
 	insn->count = 0;
@@ -230,7 +225,7 @@ int sigcomp_udvm_decode(struct sigcomp_machine *m)
 	err = decode_operands(m, insn, &at);
 	insn->list = at;
 	if (!err && insn->count)
-		err = check_list(m, insn->count * formats[insn->opcode].list, &at);
+		err = check_list(m, insn->count * sigcomp_udvm_formats[insn->opcode].list, &at);
 	if (err)
 		return err;
 

@@ -46,6 +46,15 @@ enum udvm_opcode {
 	UDVM_OPCODES
 };
 
+#define UDVM_OPERANDS_MAX 7
+
+struct udvm_format {
+	char operands[UDVM_OPERANDS_MAX + 1]; /* in the notation of RFC 3320 8.5 */
+	u8 list; /* operands that follow, for each that the literal counts */
+};
+
+extern const struct udvm_format sigcomp_udvm_formats[UDVM_OPCODES];
+
 /* RFC 3320 8.1 */
 #define UDVM_BYTE_COPY_LEFT 64
 #define UDVM_BYTE_COPY_RIGHT 66

@@ -12,7 +12,6 @@
 #include "compartment.h"
 
 #define UDVM_MEMORY_MAX 65536
-#define UDVM_OPERANDS_MAX 7
 #define UDVM_TARGETS_MAX 3
 #define UDVM_REQUESTS_MAX 4 /* to create, and as many to free */
 #define UDVM_CACHE_INSNS 256
