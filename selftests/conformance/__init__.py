@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+"""Conformance suites, run on the lab. See Documentation/conformance.md."""

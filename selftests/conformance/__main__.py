@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: MIT
+"""Run conformance cases against imsd and report in TAP. REALTIME=1 runs timers at true speed."""
+
+import argparse
+import os
+import sys
+import time
+from pathlib import Path
+
+from . import ipv6ready  # noqa: F401 (importing a suite registers its cases)
+from .case import CASES, Case
+from .runner import TIMED_JOBS, verdicts
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python3 -m conformance", description=__doc__)
+    parser.add_argument("--case", default="", metavar="PREFIX",
+                        help="only the cases whose names start so")
+    parser.add_argument("--timers", action="store_true", help="only those that wait for timers")
+    parser.add_argument("--datapath", choices=("kernel", "user"), default="kernel")
+    parser.add_argument("--bin", type=Path, default=Path("build"), metavar="DIR",
+                        help="where imsd is (default: build)")
+    options = parser.parse_args()
+    realtime = os.environ.get("REALTIME") == "1"
+    cases = [case for name, case in CASES.items()
+             if name.startswith(options.case) and (case.timed or not options.timers)]
+    if not cases:
+        parser.error(f"no case matches '{options.case}'")
+    if not os.access(options.bin / "imsd", os.X_OK):
+        parser.error(f"there is no imsd in {options.bin}: run make, or name its place with --bin")
+    if os.geteuid():
+        parser.error("the lab makes network namespaces: run it as root")
+
+    def run(case: Case) -> None:
+        case.run(options.bin, options.datapath, realtime)
+
+    print(f"TAP version 13\n1..{len(cases)}", flush=True)
+    start, passed = time.monotonic(), 0
+    results = verdicts(run, cases, len(cases) if realtime else TIMED_JOBS)
+    for number, (case, verdict) in enumerate(zip(cases, results), 1):
+        passed += not verdict
+        print(f"{'not ok' if verdict else 'ok'} {number} {case.name}",
+              *(f"# {line}" for line in verdict.splitlines()), sep="\n", flush=True)
+    print(f"# {passed} of {len(cases)} passed on the {options.datapath} datapath in "
+          f"{time.monotonic() - start:.0f} s{', at true speed' if realtime else ''}")
+    return int(passed < len(cases))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

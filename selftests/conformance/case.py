@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: MIT
+"""A case: a script for the network, run against a fresh imsd under the generic checks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from lab import Lab, Ue, require
+
+from .checks import Judge
+
+Script = Callable[[Ue], None]
+
+ACCESS_NETWORK = "3GPP-UTRAN-TDD;utran-cell-id-3gpp=0010100010000001"
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    script: Script
+    clock_rate: int
+    sigcomp: bool
+    prepare: Script | None = None  # sees the UE before imsd starts
+
+    @property
+    def timed(self) -> bool:
+        """Whether it waits for protocol timers."""
+        return self.clock_rate > 1
+
+    def run(self, binaries: Path, datapath: str, realtime: bool = False) -> Ue:
+        """Raises Failure."""
+        with Lab(binaries, datapath, clock_rate=1 if realtime else self.clock_rate) as lab:
+            # The profile is UDP only (its 2.1).
+            ue = lab.add_ue("UEa1", sigcomp="yes" if self.sigcomp else "no", tcp_switch="no",
+                            access_network_info=ACCESS_NETWORK)
+            ue.observers.append(Judge(ue, self.sigcomp))
+            if self.prepare:
+                self.prepare(ue)
+            lab.start()
+            self.script(ue)
+            lab.settle()
+            require(not ue.inbox, "procedure", "a message that has no step", *ue.inbox[:1])
+            require(not ue.nacks_sent, "RFC3320 5", "a message did not decompress")
+            require(not ue.nacks_received, "RFC5049 4", "the UE did not decompress a message")
+        return ue
+
+
+CASES: dict[str, Case] = {}
+
+
+def case(name: str, clock_rate: int = 1, sigcomp: bool = False) -> Callable[[Script], Script]:
+    """Register a script. One that waits for timers names how much faster the clock may run."""
+    def register(script: Script) -> Script:
+        CASES[name] = Case(name, script, clock_rate, sigcomp)
+        return script
+    return register

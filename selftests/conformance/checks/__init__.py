@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: MIT
+"""The generic checks: section 3 of the IPv6 Ready IMS UE profile, on every message of every case.
+
+The judge follows the traffic, and so knows which kind of message is due without the case's help.
+"""
+
+from lab import Message, Ue
+
+from . import compression, message, register, request, response
+from .model import Model
+
+
+class Judge:
+    def __init__(self, ue: Ue, sigcomp: bool) -> None:
+        self.model = Model(ue, sigcomp)
+
+    def __call__(self, seen: Message) -> None:
+        if seen.from_ue:
+            self.check(seen)
+        self.model.learn(seen)
+
+    def check(self, seen: Message) -> None:
+        """Raises Failure if the UE may not send this now. Changes nothing."""
+        if seen.original:
+            message.check_retransmission(self.model, seen, seen.original)
+            return
+        message.check(self.model, seen)
+        if seen.status:
+            response.check(self.model, seen)
+        else:
+            request.check(self.model, seen)
+            if seen.method == "REGISTER":
+                register.check(self.model, seen)
+        compression.check(self.model, seen)

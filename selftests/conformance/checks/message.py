@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: MIT
+"""What holds for every message (profile 3.1), and checks that several kinds share."""
+
+from lab import Message, SaSet, headers
+from lab.sip import canonical
+
+from . import sdp
+from .model import Model, needs
+
+SINGLE = ("From", "To", "Call-ID", "CSeq", "Content-Length")
+FOR_PROXIES = {"via", "route", "record-route", "proxy-require", "max-forwards"}
+
+
+def check(model: Model, message: Message) -> None:
+    need = needs(message)
+    version = message.start.split(" ")[0 if message.status else 2]
+    need(version == "SIP/2.0", "RFC3261 7.1", f"the version is {version}")
+    for name in SINGLE:
+        need(len(message.all(name)) == 1 and message[name],
+             "RFC3261 20.14" if name == "Content-Length" else "RFC3261 8.1.1",
+             f"not exactly one {name}")
+    need(message["Content-Length"] == str(len(message.body)), "RFC3261 20.14",
+         f"the body has {len(message.body)} bytes")
+    names = [canonical(name) for name, _ in message.rows]
+    need(not FOR_PROXIES.intersection(names[names.index("content-length"):]), "RFC3261 7.3.1",
+         "a field that proxies need is at the bottom")
+    need("P-Called-Party-ID" not in message, "RFC3455 4.2.2.1", "P-Called-Party-ID is present")
+    need(message.hop.transport == "udp", "profile 2.1", "the transport is not UDP")
+    _check_access_network(message)
+    if message.method == "INVITE" and message.status in (0, 200) or (
+            message.method == "OPTIONS" and message.status == 200):
+        sdp.check(model, message)
+    else:
+        need(not message.body, "RFC3261 20.14", "Content-Length is not zero")
+
+
+def _check_access_network(message: Message) -> None:
+    need, present = needs(message), message["P-Access-Network-Info"]
+    if not message.sa:
+        need(not present, "RFC3455 6.4", "P-Access-Network-Info in an unprotected message")
+    elif message.method not in ("ACK", "CANCEL") and message.status != 100:
+        need(present, "TS24.229 5.1.2A.2" if message.status else "TS24.229 5.1.2A.1",
+             "no P-Access-Network-Info")
+
+
+def check_retransmission(model: Model, message: Message, original: Message) -> None:
+    need = needs(message)
+    need(message.raw == original.raw, "RFC3261 17",
+         f"the branch is an earlier one, yet the message is not that one:\n{original}\n")
+    need(message.compressed == original.compressed, "RFC5049 8",
+         "a retransmission is not compressed as the first was")
+    if original.sa:
+        check_sa(message, "TS33.203 7.4.1a", original.sa, model.current)
+    else:
+        need(message.hop == original.hop, "RFC3261 17", "a retransmission takes another way")
+
+
+def check_sa(message: Message, requirement: str, *allowed: SaSet | None) -> None:
+    """Over UDP all goes from the UE's client port to the P-CSCF's server port."""
+    need, sa = needs(message), message.sa
+    wanted = " or ".join(sorted({str(each) for each in allowed if each}))
+    need(sa and sa in allowed, requirement,
+         f"sent on {sa or 'no SA'}, " + (f"not on {wanted}" if wanted else "yet no set is in use"))
+    need(sa and (message.hop.ue_port, message.hop.port) == (sa.ue.port_c, sa.pcscf.port_s),
+         "TS33.203 7.1", "not from the protected client port to the protected server port")
+
+
+def check_contact(model: Model, message: Message, requirement: str) -> None:
+    need, contacts = needs(message), message.addresses("Contact")
+    need(len(contacts) == 1 and contacts[0].uri.scheme == "sip", "RFC3261 8.1.1.8",
+         "not exactly one Contact with a SIP URI")
+    need(contacts[0].uri.host == model.address, requirement, "Contact is not the UE's address")
+    if message.sa:
+        need(contacts[0].uri.port == message.sa.ue.port_s, requirement,
+             "Contact lacks the protected server port")
+
+
+def check_capabilities(message: Message, requirement: str) -> None:
+    """Of an INVITE, its 2xx, and the 200 to an OPTIONS."""
+    need = needs(message)
+    need("Allow" in message, requirement, "no Allow")
+    need({"INVITE", "ACK", "CANCEL", "BYE"} <= set(message.values("Allow")), "RFC3261 13.1",
+         "Allow lacks INVITE, ACK, CANCEL or BYE")
+    need("OPTIONS" in message.values("Allow"), "RFC3261 11", "Allow lacks OPTIONS")
+    need("Supported" in message, requirement, "no Supported")
+    check_allow_events(message)
+
+
+def check_allow_events(message: Message) -> None:
+    needs(message)("reg" in message.values("Allow-Events"), "RFC3265 3.3.7",
+                   "Allow-Events lacks reg")
+
+
+def check_security_verify(model: Model, message: Message, requirement: str) -> None:
+    received = model.security_server.get(message.sa, []) if message.sa else []
+    needs(message)(mechanisms(message.values("Security-Verify")) == mechanisms(received),
+                   requirement, f"Security-Verify does not mirror {received}")
+
+
+def mechanisms(values: list[str]) -> list[tuple[str, headers.Parameters]]:
+    return [headers.with_parameters(value) for value in values]

@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: MIT
+"""Session descriptions (profile 3.9, 3.11 and 3.20)."""
+
+import re
+
+from lab import Message
+
+from .model import Model, needs
+
+ORDER = re.compile(r"vosi?u?e*p*c?b*(tr*)+z?k?a*(mi?c*b*k?a*)*")
+LINE = re.compile(r"s= |[a-z]=\S.*")
+
+
+def sections(message: Message) -> list[list[str]]:
+    """The lines of the session, then those of each medium."""
+    text = message.body.decode(errors="replace").removesuffix("\r\n")
+    return [section.split("\r\n") for section in re.split(r"\r\n(?=m=)", text)]
+
+
+def formats(medium: list[str]) -> list[str]:
+    return medium[0].split()[3:]
+
+
+def check(model: Model, message: Message) -> None:
+    need = needs(message)
+    source = ("TS24.229 6.1.2" if not message.status else
+              "RFC3261 13.3.1.4" if message.method == "INVITE" else "RFC3261 11.2")
+    need(message.body, source, "no session description")
+    need("Content-Type" in message, "RFC3261 7.4.1", "no Content-Type")
+    need(message["Content-Type"].lower() == "application/sdp", "TS24.229 6.1.1",
+         "the body is not SDP alone")
+    need("Content-Encoding" not in message, "RFC3261 7.4.1", "Content-Encoding on a plain body")
+    session, *media = parts = sections(message)
+    lines = [line for part in parts for line in part]
+    need("s=" not in lines, "RFC4566 5.3", "the session name is empty")
+    need(all(map(LINE.fullmatch, lines)), "RFC4566 5", "a line is not <type>=<value>")
+    need(ORDER.fullmatch("".join(line[0] for line in lines)) and lines[0] == "v=0", "RFC4566 5",
+         "lines are missing, repeated or out of order")
+    need(media, source, "no media description")
+    own = f"IN {'IP6' if ':' in model.address else 'IP4'} {model.address}"
+    need(re.fullmatch(rf"o=\S+ \d+ \d+ {re.escape(own)}", lines[1]), "RFC4566 5.2",
+         "o= is malformed, or not the UE's address")
+    need(all(line == f"c={own}" for line in lines if line[0] == "c"), "RFC4566 5.7",
+         "c= is not the UE's one address")
+    for medium in media:
+        match = re.fullmatch(r"m=(\w+) (\d+) (\S+)( \S+)+", medium[0])
+        need(match, "RFC4566 5.14", "malformed m=")
+        need(f"c={own}" in session + medium, "RFC4566 5.7", "a medium has no c=")
+        refused = message.status and message.method == "INVITE" and match and match[2] == "0"
+        if match and match[1] in ("audio", "video") and "RTP" in match[3] and not refused:
+            need(any(re.fullmatch(r"b=AS:\d+", line) for line in medium), "TS24.229 6.1.1",
+                 "an RTP medium has no b=AS")
+    if message.status and message.method == "INVITE":
+        _check_answer(message, media, sections(message.request)[1:])
+
+
+def _check_answer(message: Message, answer: list[list[str]], offer: list[list[str]]) -> None:
+    need = needs(message)
+    need(len(answer) == len(offer), "RFC3264 6", "the answer has not a medium for each offered")
+    for answered, offered in zip(answer, offer):
+        need(set(formats(answered)) & set(formats(offered)), "RFC3264 6.1",
+             "none of the formats was offered")

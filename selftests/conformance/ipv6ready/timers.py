@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: MIT
+"""4.5 SIP timers."""
+
+import time
+
+from lab import Ue, require, sdp
+
+from ..case import case
+from ..timing import FAST, T2, TIMEOUT, retransmitted, tolerance, wait_almost, wait_past
+from .steps import calls_are, dial, refusal, ringing
+
+
+@case("UE-TM-B-1", FAST)
+def timer_b(ue: Ue) -> None:
+    ue.register()
+    call, invite = dial(ue)
+    ue.lab.fails(call, within=TIMEOUT)
+    require(time.time() > ue.lab.after(invite, TIMEOUT - tolerance(ue)), "RFC3261 17.1.1.2",
+            "the call failed before timer B", invite)
+    wait_past(ue, invite, TIMEOUT)
+    ue.answer(invite)
+    ue.expect_nothing("RFC3261 17.1.1.2")
+    retransmitted(ue, invite, "RFC3261 17.1.1.2", longest=TIMEOUT)
+
+
+@case("UE-TM-B-2", FAST)
+def timer_d(ue: Ue) -> None:
+    ue.register()
+    call, invite = dial(ue, 100)
+    busy = ue.reply(invite, 486)
+    ack = ue.expect("ACK", requirement="RFC3261 17.1.1.2")
+    ue.lab.fails(call, 486)
+    wait_almost(ue, busy, TIMEOUT)
+    ue.expect_repeat(ack, ue.resend(busy).time, requirement="RFC3261 17.1.1.2")
+
+
+@case("UE-TM-B-3", FAST)
+def timer_h(ue: Ue) -> None:
+    ue.register()
+    invite = ue.invite(body=sdp(ue.lab.remote_address, {96: "PMCU/20000"}))
+    response = refusal(ue, invite, "RFC3261 13.3.1.3")
+    wait_past(ue, response, TIMEOUT + T2)
+    retransmitted(ue, response, "RFC3261 17.2.1")
+
+
+@case("UE-TM-B-4", FAST)
+def timer_j(ue: Ue) -> None:
+    ue.register()
+    invite = ringing(ue)
+    cancel = ue.cancel(invite)
+    response = ue.expect(200, cancel, requirement="RFC3261 9.2")
+    ue.ack(ue.expect(487, invite, requirement="RFC3261 9.2"))
+    wait_almost(ue, response, TIMEOUT)
+    ue.expect_repeat(response, ue.resend(cancel).time, requirement="RFC3261 17.2.2")
+    wait_past(ue, response, TIMEOUT)
+    ue.expect(481, ue.cancel(invite), requirement="RFC3261 9.2")
+
+
+@case("UE-TM-B-5", FAST)
+def timer_f(ue: Ue) -> None:
+    ue.register()
+    call, _ = dial(ue, 100, 180)
+    ue.command("hangup")
+    cancel = ue.expect("CANCEL")
+    wait_past(ue, cancel, TIMEOUT + T2)
+    retransmitted(ue, cancel, "RFC3261 17.1.2.2")
+    ue.lab.fails(call)
+    calls_are(ue)
