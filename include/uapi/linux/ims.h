@@ -1,8 +1,167 @@
 /* SPDX-License-Identifier: (GPL-2.0-only WITH Linux-syscall-note) OR MIT */
+/*
+ * The interface of ims.ko. Documentation/netlink/specs/ims.yaml describes each command and
+ * attribute. Enumerations only ever grow at their end.
+ */
 #ifndef _UAPI_LINUX_IMS_H
 #define _UAPI_LINUX_IMS_H
 
+#include <linux/types.h>
+
 #define IMS_FAMILY_NAME "ims"
 #define IMS_FAMILY_VERSION 1
+
+enum ims_cmd {
+	IMS_CMD_SOCKET_ATTACH = 1,
+	IMS_CMD_PORT_PROTECT,
+	IMS_CMD_COMPARTMENT_NEW,
+	IMS_CMD_COMPARTMENT_DEL,
+	IMS_CMD_DECOMPRESS,
+	IMS_CMD_SET_NEW,
+	IMS_CMD_SET_UPDATE,
+	IMS_CMD_SET_DEL,
+	IMS_CMD_SET_GET,
+	IMS_CMD_STATS_GET,
+	IMS_CMD_SET_EXPIRED_NTF,
+	IMS_CMD_SET_EXHAUSTED_NTF,
+
+	__IMS_CMD_MAX,
+	IMS_CMD_MAX = __IMS_CMD_MAX - 1
+};
+
+enum ims_alg {
+	IMS_ALG_NULL,
+	IMS_ALG_HMAC_MD5_96,
+	IMS_ALG_HMAC_SHA_1_96,
+	IMS_ALG_AES_GMAC,
+};
+
+enum ims_ealg {
+	IMS_EALG_NULL,
+	IMS_EALG_AES_CBC,
+	IMS_EALG_DES_EDE3_CBC,
+	IMS_EALG_AES_GCM,
+};
+
+enum {
+	IMS_A_PAD = 1,
+	IMS_A_FD,
+	IMS_A_SIGCOMP,
+	IMS_A_COMPARTMENT,
+	IMS_A_DMS,
+	IMS_A_SMS,
+	IMS_A_CPB,
+	IMS_A_DATA,
+	IMS_A_SET,
+	IMS_A_LOCAL,
+	IMS_A_REMOTE,
+	IMS_A_ALG,
+	IMS_A_EALG,
+	IMS_A_AUTH_KEY,
+	IMS_A_ENC_KEY,
+	IMS_A_LIFETIME_MS,
+	IMS_A_SEQUENCE,
+	IMS_A_OWNER,
+	IMS_A_COUNTERS,
+	IMS_A_SETS,
+	IMS_A_COMPARTMENTS,
+	IMS_A_PORTS,
+	IMS_A_MAX_SETS,
+
+	__IMS_A_MAX,
+	IMS_A_MAX = __IMS_A_MAX - 1
+};
+
+/* In IMS_A_LOCAL and IMS_A_REMOTE: one end's address, ports and inbound SPIs. */
+enum {
+	IMS_A_END_IPV4 = 1,
+	IMS_A_END_IPV6,
+	IMS_A_END_PORT_C,
+	IMS_A_END_PORT_S,
+	IMS_A_END_SPI_C,
+	IMS_A_END_SPI_S,
+
+	__IMS_A_END_MAX,
+	IMS_A_END_MAX = __IMS_A_END_MAX - 1
+};
+
+/* In IMS_A_COUNTERS. Those named DROP are also the reasons of the ims_drop tracepoint. */
+enum ims_counter {
+	IMS_A_COUNTER_PAD = 1,
+	IMS_A_COUNTER_ESP_IN_PACKETS,
+	IMS_A_COUNTER_ESP_IN_BYTES,
+	IMS_A_COUNTER_ESP_OUT_PACKETS,
+	IMS_A_COUNTER_ESP_OUT_BYTES,
+	IMS_A_COUNTER_ESP_FOREIGN,
+	IMS_A_COUNTER_SIGCOMP_MESSAGES,
+	IMS_A_COUNTER_SIGCOMP_WIRE_BYTES,
+	IMS_A_COUNTER_SIGCOMP_PLAIN_BYTES,
+	IMS_A_COUNTER_SIGCOMP_DEFERRED,
+	IMS_A_COUNTER_SIGCOMP_FAILURES,
+	IMS_A_COUNTER_SIGCOMP_NACKS,
+	IMS_A_COUNTER_DROP_CLEAR_TEXT,
+	IMS_A_COUNTER_DROP_HIDDEN_PORTS,
+	IMS_A_COUNTER_DROP_WRONG_ADDRESS,
+	IMS_A_COUNTER_DROP_TRUNCATED,
+	IMS_A_COUNTER_DROP_REPLAY,
+	IMS_A_COUNTER_DROP_BAD_ICV,
+	IMS_A_COUNTER_DROP_BAD_PADDING,
+	IMS_A_COUNTER_DROP_BAD_PROTOCOL,
+	IMS_A_COUNTER_DROP_WRONG_PORTS,
+	IMS_A_COUNTER_DROP_BAD_CHECKSUM,
+	IMS_A_COUNTER_DROP_POLICY,
+	IMS_A_COUNTER_DROP_NO_SOCKET,
+	IMS_A_COUNTER_DROP_SOCKET_FULL,
+	IMS_A_COUNTER_DROP_BACKLOG_FULL,
+	IMS_A_COUNTER_DROP_NO_SA,
+	IMS_A_COUNTER_DROP_EXHAUSTED,
+	IMS_A_COUNTER_DROP_TOO_BIG,
+	IMS_A_COUNTER_DROP_NO_MEMORY,
+	IMS_A_COUNTER_DROP_CRYPTO_ERROR,
+
+	__IMS_A_COUNTER_MAX,
+	IMS_A_COUNTER_MAX = __IMS_A_COUNTER_MAX - 1
+};
+
+enum ims_kind {
+	IMS_KIND_PLAIN,
+	IMS_KIND_DECOMPRESSED,
+	IMS_KIND_NACK,
+	IMS_KIND_FAILED,
+};
+
+enum ims_sa {
+	IMS_SA_CLIENT,
+	IMS_SA_SERVER,
+};
+
+/**
+ * struct ims_facts - what precedes each message read from an attached socket
+ * @len: the offset of the message; IMS_A_FACT_* netlink attributes fill the space up to there
+ * @kind: enum ims_kind
+ * @sa: enum ims_sa, the inbound SA that the message came on
+ * @set: the id of that SA's set
+ * @wire_len: the length of the UDP payload as it was sent
+ */
+struct ims_facts {
+	__u16 len;
+	__u8 kind;
+	__u8 sa;
+	__u32 set;
+	__u32 wire_len;
+};
+
+enum {
+	IMS_A_FACT_FLAGS = 1,
+	IMS_A_FACT_PARAMETERS,
+	IMS_A_FACT_VERSION,
+	IMS_A_FACT_REQUESTED,
+	IMS_A_FACT_RETURNED,
+	IMS_A_FACT_ANNOUNCED,
+	IMS_A_FACT_NACK,
+
+	__IMS_A_FACT_MAX,
+	IMS_A_FACT_MAX = __IMS_A_FACT_MAX - 1
+};
 
 #endif /* _UAPI_LINUX_IMS_H */
