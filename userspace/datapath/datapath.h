@@ -52,7 +52,7 @@ struct datapath_socket_spec {
 	bool protected; /* only through an SA, from the start */
 	bool sigcomp; /* decompresses; otherwise every payload is delivered as it is */
 	datagram_fn *receive;
-	/* Optional. An ICMP error other than "too big" came for what was sent to @to. */
+	/* Optional, unprotected only. An ICMP error other than "too big" came for @to. */
 	void (*unreachable)(void *ctx, const struct addr *to, int error);
 	void *ctx;
 };
@@ -79,7 +79,8 @@ void datapath_compartment_delete(struct datapath *dp, u32 id);
 
 /*
  * Decompresses one message of a TCP stream, record marking removed, against the states that UDP
- * uses too; with @compartment 0, as outside an SA. @out lasts until the next call.
+ * uses too; with @compartment 0, as outside an SA. @out lasts until the next call. Outside an SA,
+ * -EPERM discards a message that asks to create state, and -EBUSY one past the rate limit.
  */
 int datapath_decompress(struct datapath *dp, u32 compartment, const u8 *message, size_t len,
 			struct datagram *out);
@@ -113,6 +114,7 @@ struct sa_set_spec {
 	enum sa_ealg ealg;
 	u8 ck[SA_KEY_SIZE], ik[SA_KEY_SIZE]; /* expanded by TS 33.203 annex I */
 	u32 compartment; /* or 0 */
+	u32 sequence; /* outbound packets are numbered from the next one; 0 for a new key */
 	u64 lifetime_ms; /* on the loop's clock */
 	/*
 	 * With @exhausted the sequence numbers will soon run out, and the set still works.

@@ -1,0 +1,192 @@
+// SPDX-License-Identifier: MIT
+/* UDP sockets. What a protected one sends and receives goes through the side. */
+#include <errno.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+#include <linux/errqueue.h>
+
+#include "datapath/side.h"
+
+u32 datapath_hash_addr(u32 previous, const struct addr *addr)
+{
+	u16 port = addr_port(addr);
+
+	return table_hash(table_hash(previous, addr_ip(addr), addr_ip_len(addr)), &port,
+			  sizeof(port));
+}
+
+struct datapath_socket *datapath_find_protected(struct datapath *dp, const struct addr *local)
+{
+	table_for_each_match(node, &dp->protected, datapath_hash_addr(0, local)) {
+		struct datapath_socket *sock = container_of(node, struct datapath_socket, node);
+
+		if (addr_equal(&sock->spec.local, local))
+			return sock;
+	}
+	return NULL;
+}
+
+/* Both readers return false once there is no more to read. */
+static bool read_error(struct datapath_socket *sock)
+{
+	union {
+		struct cmsghdr header;
+		u8 bytes[CMSG_SPACE(sizeof(struct sock_extended_err) + sizeof(struct addr))];
+	} control;
+	struct addr to = { 0 };
+	struct msghdr msg = {
+		.msg_name = &to,
+		.msg_namelen = sizeof(to),
+		.msg_control = &control,
+		.msg_controllen = sizeof(control),
+	};
+	struct sock_extended_err report;
+
+	if (recvmsg(sock->fd, &msg, MSG_ERRQUEUE) < 0)
+		return false;
+	if (msg.msg_controllen < CMSG_LEN(sizeof(report)))
+		return true;
+	memcpy(&report, CMSG_DATA(&control.header), sizeof(report));
+	if (report.ee_errno != EMSGSIZE)
+		sock->spec.unreachable(sock->spec.ctx, &to, (int)report.ee_errno);
+	return true;
+}
+
+static bool read_datagram(struct datapath_socket *sock)
+{
+	struct datapath *dp = sock->dp;
+	struct datagram datagram = { .data = dp->buffer };
+	socklen_t from_len = sizeof(datagram.from);
+	ssize_t len;
+
+	len = recvfrom(sock->fd, dp->buffer, sizeof(dp->buffer), 0, &datagram.from.sa, &from_len);
+	if (len < 0)
+		return false;
+	if (sock->spec.protected) {
+		dp->side->receive(sock, &datagram.from, dp->buffer, len);
+		return true;
+	}
+	datagram.len = len;
+	datagram.wire_len = len;
+	datapath_deliver(sock, &datagram, NULL, NULL);
+	return true;
+}
+
+static bool wants_errors(const struct datapath_socket *sock)
+{
+	return sock->spec.unreachable && !sock->spec.protected;
+}
+
+static void socket_ready(struct watch *watch, unsigned int events)
+{
+	struct datapath_socket *sock = container_of(watch, struct datapath_socket, watch);
+	bool errors = (events & POLLERR) && wants_errors(sock);
+	struct datapath *dp = sock->dp;
+
+	dp->reading = sock;
+	for (int i = 0; i < DATAPATH_BATCH && dp->reading; i++) {
+		errors = errors && read_error(sock);
+		if (!errors && !read_datagram(sock))
+			break;
+	}
+	dp->reading = NULL;
+}
+
+static int enable_errors(const struct datapath_socket *sock)
+{
+	int on = 1;
+
+	if (addr_is_v6(&sock->spec.local))
+		return setsockopt(sock->fd, IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof(on));
+	return setsockopt(sock->fd, IPPROTO_IP, IP_RECVERR, &on, sizeof(on));
+}
+
+static int bind_socket(struct datapath_socket *sock, struct error *err)
+{
+	struct addr *local = &sock->spec.local;
+	socklen_t len = addr_len(local);
+
+	if ((wants_errors(sock) && enable_errors(sock)) || bind(sock->fd, &local->sa, len) ||
+	    getsockname(sock->fd, &local->sa, &len))
+		return error_set(err, errno, "cannot use UDP port %s: %s", addr_text(local).text,
+				 strerror(errno));
+	return 0;
+}
+
+static int set_up(struct datapath_socket *sock, struct error *err)
+{
+	const struct datapath_side *side = sock->dp->side;
+	bool protected = sock->spec.protected;
+	int ret = 0;
+
+	if (protected && side->attach)
+		ret = side->attach(sock, err);
+	if (!ret)
+		ret = bind_socket(sock, err);
+	if (!ret && protected && side->protect)
+		ret = side->protect(sock->dp, sock->fd, sock->spec.sigcomp, err);
+	if (!ret && watch_start(&sock->watch, sock->dp->loop, sock->fd, POLLIN, socket_ready))
+		ret = error_set(err, ENOMEM, "out of memory");
+	return ret;
+}
+
+int datapath_socket_open(struct datapath *dp, const struct datapath_socket_spec *spec,
+			 struct datapath_socket **out, struct error *err)
+{
+	int fd = socket(addr_family(&spec->local), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	struct datapath_socket *sock;
+	int ret;
+
+	if (fd < 0)
+		return error_set(err, errno, "cannot open a UDP socket: %s%s", strerror(errno),
+				 errno == EMFILE ? "; raise the limit with ulimit -n" : "");
+	sock = malloc(sizeof(*sock));
+	if (!sock) {
+		close(fd);
+		return error_set(err, ENOMEM, "out of memory");
+	}
+	*sock = (struct datapath_socket){ .dp = dp, .spec = *spec, .fd = fd };
+	ret = set_up(sock, err);
+	if (ret) {
+		close(fd);
+		free(sock);
+		return ret;
+	}
+	if (spec->protected)
+		table_add(&dp->protected, &sock->node, datapath_hash_addr(0, &sock->spec.local));
+	*out = sock;
+	return 0;
+}
+
+void datapath_socket_close(struct datapath_socket *sock)
+{
+	if (!sock)
+		return;
+	if (sock->dp->reading == sock)
+		sock->dp->reading = NULL;
+	if (sock->spec.protected)
+		table_del(&sock->dp->protected, &sock->node);
+	watch_stop(&sock->watch);
+	close(sock->fd);
+	free(sock);
+}
+
+u16 datapath_socket_port(const struct datapath_socket *sock)
+{
+	return addr_port(&sock->spec.local);
+}
+
+int datapath_socket_send(struct datapath_socket *sock, const struct addr *to, const void *data,
+			 size_t len)
+{
+	if (sock->spec.protected && sock->dp->side->send)
+		return sock->dp->side->send(sock, to, data, len);
+
+	/* An ICMP error for an earlier datagram fails the next call, whatever that sends. */
+	for (int tries = wants_errors(sock) ? 2 : 1; tries; tries--)
+		if (sendto(sock->fd, data, len, 0, &to->sa, addr_len(to)) >= 0)
+			return 0;
+	return -errno;
+}
