@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -52,19 +51,19 @@ void buf_add(struct buf *buf, const void *data, size_t len)
 	buf_commit(buf, len);
 }
 
-void buf_printf(struct buf *buf, const char *fmt, ...)
+void buf_vprintf(struct buf *buf, const char *fmt, va_list args)
 {
 	size_t needed = 0;
 	char *room;
 
 	while ((room = buf_reserve(buf, needed))) {
 		size_t space = buf->size - buf->len;
-		va_list args;
+		va_list copy;
 		int len;
 
-		va_start(args, fmt);
-		len = vsnprintf(room, space, fmt, args);
-		va_end(args);
+		va_copy(copy, args);
+		len = vsnprintf(room, space, fmt, copy);
+		va_end(copy);
 		if (len < 0) {
 			buf->failed = true;
 			return;
@@ -77,6 +76,15 @@ void buf_printf(struct buf *buf, const char *fmt, ...)
 	}
 }
 
+void buf_printf(struct buf *buf, const char *fmt, ...)
+{
+	va_list args;
+
+	va_start(args, fmt);
+	buf_vprintf(buf, fmt, args);
+	va_end(args);
+}
+
 void buf_consume(struct buf *buf, size_t count)
 {
 	if (!count)
@@ -85,9 +93,9 @@ void buf_consume(struct buf *buf, size_t count)
 	memmove(buf->data, buf->data + count, buf->len + 1);
 }
 
-int buf_assign(char **slot, struct buf *buf)
+int buf_keep(struct str *slot, struct buf *buf)
 {
-	int ret = buf->failed ? -ENOMEM : str_assign(slot, buf_str(buf));
+	int ret = buf->failed ? -ENOMEM : str_keep(slot, buf_str(buf));
 
 	buf_free(buf);
 	return ret;

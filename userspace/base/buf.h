@@ -3,6 +3,8 @@
 #ifndef BASE_BUF_H
 #define BASE_BUF_H
 
+#include <stdarg.h>
+
 #include "base/str.h"
 
 /*
@@ -24,12 +26,13 @@ void buf_commit(struct buf *buf, size_t count);
 
 void buf_add(struct buf *buf, const void *data, size_t len);
 void buf_printf(struct buf *buf, const char *fmt, ...) printf_like(2, 3);
+void buf_vprintf(struct buf *buf, const char *fmt, va_list args) printf_like(2, 0);
 
 /* Drops the first @count bytes. */
 void buf_consume(struct buf *buf, size_t count);
 
-/* Moves the text into @slot, freeing what was there. On failure the old one stays. */
-int buf_assign(char **slot, struct buf *buf);
+/* Moves the text into @slot as str_keep() would, and frees @buf whatever the result. */
+int buf_keep(struct str *slot, struct buf *buf);
 
 static inline void buf_add_str(struct buf *buf, struct str s)
 {

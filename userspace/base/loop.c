@@ -32,6 +32,7 @@ struct loop {
 	size_t slot_count;
 	u64 epoch_us;
 	u32 clock_rate;
+	unsigned int pending_ops;
 	bool stopped;
 };
 
@@ -73,15 +74,6 @@ struct loop *loop_new(u32 clock_rate, struct error *err)
 	return loop;
 }
 
-void loop_free(struct loop *loop)
-{
-	if (!loop)
-		return;
-	io_uring_queue_exit(&loop->ring);
-	free(loop->slots);
-	free(loop);
-}
-
 struct timers *loop_timers(struct loop *loop)
 {
 	return &loop->timers;
@@ -118,6 +110,7 @@ void loop_submit(struct loop *loop, struct loop_op *op, const struct io_uring_sq
 
 	*sqe = *request;
 	io_uring_sqe_set_data(sqe, op);
+	loop->pending_ops++;
 }
 
 static u64 tag_of(const struct loop *loop, int fd)
@@ -223,10 +216,12 @@ static void complete_all(struct loop *loop)
 
 		io_uring_cqe_seen(&loop->ring, cqe);
 		read_clock(loop);
-		if (tag & TAG_IS_WATCH)
+		if (tag & TAG_IS_WATCH) {
 			complete_watch(loop, tag, result);
-		else if (tag != TAG_IGNORED)
+		} else if (tag != TAG_IGNORED) {
+			loop->pending_ops--;
 			op->done(op, result);
+		}
 	}
 }
 
@@ -266,4 +261,15 @@ int loop_run(struct loop *loop)
 void loop_stop(struct loop *loop)
 {
 	loop->stopped = true;
+}
+
+void loop_free(struct loop *loop)
+{
+	if (!loop)
+		return;
+	while (loop->pending_ops && is_passing(io_uring_submit_and_wait(&loop->ring, 1)))
+		complete_all(loop);
+	io_uring_queue_exit(&loop->ring);
+	free(loop->slots);
+	free(loop);
 }

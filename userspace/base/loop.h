@@ -13,6 +13,8 @@ struct loop;
 
 /* Its timers run @clock_rate times as fast as real time. */
 struct loop *loop_new(u32 clock_rate, struct error *err);
+
+/* Waits for the requests of loop_submit() that are still under way. */
 void loop_free(struct loop *loop);
 
 struct timers *loop_timers(struct loop *loop);

@@ -85,6 +85,23 @@ int str_assign(char **slot, struct str s)
 	return 0;
 }
 
+int str_keep(struct str *slot, struct str s)
+{
+	char *copy = str_dup(s);
+
+	if (!copy)
+		return -ENOMEM;
+	str_release(slot);
+	*slot = (struct str){ copy, s.len };
+	return 0;
+}
+
+void str_release(struct str *slot)
+{
+	free((char *)slot->p);
+	*slot = STR_NONE;
+}
+
 /* The length of the printable character at @p, or 0. */
 static size_t printable_length(const u8 *p)
 {

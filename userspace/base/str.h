@@ -87,6 +87,10 @@ char *str_dup(struct str s);
 /* Replaces the heap string in @slot with a copy of @s. On failure the old one stays. */
 int str_assign(char **slot, struct str s);
 
+/* As str_assign(), for text that may hold a NUL. str_release() frees the copy. */
+int str_keep(struct str *slot, struct str s);
+void str_release(struct str *slot);
+
 /* Makes @text valid UTF-8 with no control characters, by writing '?' over the rest. */
 void text_sanitize(char *text);
 

@@ -83,6 +83,13 @@ void timer_start(struct timer *timer, u64 delay_ms)
 	attach(&timers->root, meld(timers->root, timer));
 }
 
+void timer_repeat(struct timer *timer, u64 interval_ms)
+{
+	u64 late = timer->timers->now - timer->due;
+
+	timer_start(timer, late < interval_ms ? interval_ms - late : interval_ms);
+}
+
 u64 timer_remaining(const struct timer *timer)
 {
 	if (!timer->link || timer->due < timer->timers->now)

@@ -32,6 +32,9 @@ void timer_init(struct timer *timer, struct timers *timers, timer_fn *fn);
 void timer_start(struct timer *timer, u64 delay_ms);
 void timer_stop(struct timer *timer);
 
+/* Starts a timer that has just fired again, counting from when it was due, so as not to drift. */
+void timer_repeat(struct timer *timer, u64 interval_ms);
+
 static inline bool timer_running(const struct timer *timer)
 {
 	return timer->link;
