@@ -1,0 +1,523 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/random.h"
+#include "sip/client.h"
+#include "sip/compose.h"
+
+#define BRANCH_COOKIE "z9hG4bK"
+#define BRANCH_SIZE (sizeof(BRANCH_COOKIE) + 12)
+#define TIMER_D_MIN (32 * MS_PER_S)
+/* Branches of one INVITE whose answers are acknowledged. */
+#define MAX_ANSWERS 16
+
+enum client_state {
+	TRYING,
+	PROCEEDING,
+	COMPLETED,
+	ACCEPTED,
+};
+
+struct ack {
+	struct ack *next;
+	struct str to_tag;
+	struct str text;
+	struct sip_flow flow;
+};
+
+struct sip_client {
+	struct sip_endpoint *ep;
+	struct table_node node;
+	struct list link;
+	struct sip_client_owner owner;
+	struct sip_message *request;
+	struct sip_flow flow;
+	enum client_state state;
+	struct timer retransmit; /* A, E */
+	struct timer deadline; /* B, F; then D, K, M */
+	u64 interval;
+	int error;
+	bool cancelled;
+	bool switched; /* to TCP, for its size */
+	bool reconnected;
+	struct ack *acks;
+	unsigned int ack_count;
+	char branch[BRANCH_SIZE];
+};
+
+static u32 hash_branch(struct str branch)
+{
+	return table_hash(0, branch.p, branch.len);
+}
+
+static void make_branch(char *branch)
+{
+	const size_t cookie_len = sizeof(BRANCH_COOKIE) - 1;
+
+	memcpy(branch, BRANCH_COOKIE, cookie_len);
+	random_token(branch + cookie_len, BRANCH_SIZE - cookie_len);
+}
+
+static bool is_invite(const struct sip_client *client)
+{
+	return client->request->method == SIP_INVITE;
+}
+
+static struct sip_client_owner disown(struct sip_client *client)
+{
+	struct sip_client_owner owner = client->owner;
+
+	if (owner.handle)
+		*owner.handle = NULL;
+	client->owner = (struct sip_client_owner){ 0 };
+	return owner;
+}
+
+static void free_ack(struct ack *ack)
+{
+	str_release(&ack->to_tag);
+	str_release(&ack->text);
+	free(ack);
+}
+
+static void destroy(struct sip_client *client)
+{
+	disown(client);
+	timer_stop(&client->retransmit);
+	timer_stop(&client->deadline);
+	table_del(&client->ep->client_table, &client->node);
+	list_del(&client->link);
+	while (client->acks) {
+		struct ack *ack = client->acks;
+
+		client->acks = ack->next;
+		free_ack(ack);
+	}
+	sip_message_put(client->request);
+	free(client);
+}
+
+/* The owner may end any transaction, this one too, so this comes last. */
+static void report(struct sip_client_owner owner, struct sip_message *request,
+		   struct sip_outcome outcome)
+{
+	if (!owner.fn)
+		return;
+	outcome.request = sip_message_get(request);
+	owner.fn(owner.ctx, &outcome);
+	sip_message_put(request);
+}
+
+/* Puts our Via after the request line, in place of the one that @text may have there. */
+static void insert_via(struct buf *out, struct sip_endpoint *ep, const struct sip_flow *flow,
+		       const char *branch, struct str text)
+{
+	buf_add_str(out, str_cut(&text, '\n'));
+	buf_printf(out, "\nVia: SIP/2.0/%s ", flow->reliable ? "TCP" : "UDP");
+	ep->ops->write_sent_by(ep, flow, out);
+	buf_printf(out, ";branch=%s\r\n", branch);
+	if (str_has_prefix(text, STR("Via:")))
+		str_cut(&text, '\n');
+	buf_add_str(out, text);
+}
+
+/* Our own requests pass through the parser too, so that a malformed one never leaves. */
+static int adopt_request(struct sip_client *client, struct buf *text)
+{
+	struct sip_message *request = text->failed ? NULL : sip_parse(buf_str(text));
+	bool too_large = text->len > SIP_MAX_MESSAGE;
+
+	buf_free(text);
+	if (!request)
+		return too_large ? -E2BIG : -ENOMEM;
+	if (request->fault) {
+		sip_message_put(request);
+		return -EINVAL;
+	}
+	sip_message_put(client->request);
+	client->request = request;
+	return 0;
+}
+
+static int compose(struct sip_client *client, struct str draft)
+{
+	struct buf text = { 0 };
+
+	insert_via(&text, client->ep, &client->flow, client->branch, draft);
+	return adopt_request(client, &text);
+}
+
+static int transmit(struct sip_client *client)
+{
+	return client->ep->ops->send(client->ep, &client->flow, client->request->text);
+}
+
+static int transmit_by(struct sip_client *client, bool reliable)
+{
+	int ret;
+
+	client->flow.reliable = reliable;
+	client->switched = reliable;
+	ret = compose(client, client->request->text);
+	return ret ? ret : transmit(client);
+}
+
+static int transmit_first(struct sip_client *client)
+{
+	bool may_switch = client->flow.may_switch;
+	int ret = transmit(client);
+
+	client->flow.may_switch = false;
+	if (ret != -EMSGSIZE || !may_switch)
+		return ret;
+	return transmit_by(client, true) ? transmit_by(client, false) : 0;
+}
+
+static void start_retransmitting(struct sip_client *client)
+{
+	client->interval = client->ep->timing.t1;
+	if (!client->flow.reliable)
+		timer_start(&client->retransmit, client->interval);
+}
+
+static void on_retransmit(struct timer *timer)
+{
+	struct sip_client *client = container_of(timer, struct sip_client, retransmit);
+	u64 t2 = client->ep->timing.t2;
+
+	client->interval *= 2;
+	if (!is_invite(client))
+		client->interval = client->state == PROCEEDING ? t2 : MIN(client->interval, t2);
+	timer_repeat(timer, client->interval);
+	client->ep->counters->retransmitted++;
+	/* A failure here is one more lost datagram. */
+	transmit(client);
+}
+
+static void on_deadline(struct timer *timer)
+{
+	struct sip_client *client = container_of(timer, struct sip_client, deadline);
+	struct sip_outcome outcome = { .error = client->error ? client->error : ETIMEDOUT };
+	struct sip_message *request = sip_message_get(client->request);
+	struct sip_client_owner owner = disown(client);
+	struct sip_endpoint *ep = client->ep;
+	bool pending = client->state < COMPLETED;
+
+	if (pending && !client->error)
+		ep->counters->timeouts++;
+	destroy(client);
+	if (pending) {
+		ep->ops->settled(ep);
+		report(owner, request, outcome);
+	}
+	sip_message_put(request);
+}
+
+static struct sip_client *create(struct sip_endpoint *ep, const struct sip_flow *flow)
+{
+	struct sip_client *client = calloc(1, sizeof(*client));
+
+	if (!client)
+		return NULL;
+	client->ep = ep;
+	client->flow = *flow;
+	timer_init(&client->retransmit, ep->timers, on_retransmit);
+	timer_init(&client->deadline, ep->timers, on_deadline);
+	return client;
+}
+
+/* Frees @client unless its request is in place (@ret is 0) and can be sent. */
+static int launch(struct sip_client *client, int ret)
+{
+	struct sip_endpoint *ep = client->ep;
+
+	if (!ret)
+		ret = transmit_first(client);
+	if (ret) {
+		sip_message_put(client->request);
+		free(client);
+		return ret;
+	}
+	ep->counters->sent++;
+	table_add(&ep->client_table, &client->node, hash_branch(client->request->via.branch));
+	list_add_tail(&client->link, &ep->clients);
+	timer_start(&client->deadline, sip_timeout(ep));
+	start_retransmitting(client);
+	return 0;
+}
+
+int sip_client_start(struct sip_endpoint *ep, struct buf *draft, const struct sip_flow *flow,
+		     struct sip_client_owner owner)
+{
+	bool full = ep->client_table.count >= SIP_MAX_TRANSACTIONS;
+	struct sip_client *client = full || draft->failed ? NULL : create(ep, flow);
+	int ret = full ? -EBUSY : -ENOMEM;
+
+	if (client) {
+		make_branch(client->branch);
+		ret = launch(client, compose(client, buf_str(draft)));
+	}
+	buf_free(draft);
+	if (ret)
+		return ret;
+	client->owner = owner;
+	if (owner.handle)
+		*owner.handle = client;
+	return 0;
+}
+
+void sip_client_release(struct sip_client **handle)
+{
+	if (*handle)
+		disown(*handle);
+}
+
+void sip_client_abort(struct sip_client **handle)
+{
+	struct sip_client *client = *handle;
+
+	if (!client)
+		return;
+	client->ep->ops->settled(client->ep);
+	destroy(client);
+}
+
+struct sip_message *sip_client_request(const struct sip_client *client)
+{
+	return client->request;
+}
+
+/* CANCEL, and the ACK of a failure, go hop by hop with the INVITE's Via (9.1, 17.1.1.3). */
+static void write_companion(struct buf *out, const struct sip_message *invite, const char *method,
+			    struct str to)
+{
+	buf_printf(out, "%s %.*s SIP/2.0\r\n", method, STR_ARG(invite->uri.text));
+	sip_write_header(out, "Via", invite->via.text);
+	buf_puts(out, "Max-Forwards: 70\r\n");
+	sip_copy_headers(out, invite, SIP_H_ROUTE);
+	sip_write_header(out, "From", invite->from.text);
+	sip_write_header(out, "To", to);
+	sip_write_header(out, "Call-ID", invite->call_id);
+	buf_printf(out, "CSeq: %u %s\r\n", invite->cseq, method);
+	sip_write_no_body(out);
+}
+
+static void send_cancel(struct sip_client *invite)
+{
+	struct sip_client *cancel = create(invite->ep, &invite->flow);
+	struct buf text = { 0 };
+
+	timer_start(&invite->deadline, sip_timeout(invite->ep));
+	if (!cancel)
+		return;
+	write_companion(&text, invite->request, "CANCEL", invite->request->to.text);
+	launch(cancel, adopt_request(cancel, &text));
+}
+
+void sip_client_cancel(struct sip_client *client)
+{
+	if (client->cancelled)
+		return;
+	client->cancelled = true;
+	if (client->state == PROCEEDING)
+		send_cancel(client);
+}
+
+static int send_ack(struct sip_client *client, const struct sip_message *response, struct buf *text,
+		    const struct sip_flow *flow)
+{
+	struct ack *ack = calloc(1, sizeof(*ack));
+
+	if (!ack) {
+		buf_free(text);
+		return -ENOMEM;
+	}
+	if (buf_keep(&ack->text, text) || str_keep(&ack->to_tag, response->to.tag)) {
+		free_ack(ack);
+		return -ENOMEM;
+	}
+	ack->flow = *flow;
+	ack->flow.may_switch = false;
+	ack->next = client->acks;
+	client->acks = ack;
+	client->ack_count++;
+	client->ep->counters->sent++;
+	return client->ep->ops->send(client->ep, &ack->flow, ack->text);
+}
+
+int sip_client_ack(struct sip_client *client, const struct sip_message *response, struct buf *draft,
+		   const struct sip_flow *flow)
+{
+	struct buf text = { .failed = draft->failed };
+	char branch[BRANCH_SIZE];
+
+	make_branch(branch);
+	insert_via(&text, client->ep, flow, branch, buf_str(draft));
+	buf_free(draft);
+	return send_ack(client, response, &text, flow);
+}
+
+static bool repeat_ack(struct sip_client *client, const struct sip_message *response)
+{
+	for (struct ack *ack = client->acks; ack; ack = ack->next) {
+		if (str_eq(ack->to_tag, response->to.tag)) {
+			client->ep->counters->retransmitted++;
+			client->ep->ops->send(client->ep, &ack->flow, ack->text);
+			return true;
+		}
+	}
+	return false;
+}
+
+static void on_provisional(struct sip_client *client, struct sip_message *response)
+{
+	struct sip_outcome outcome = { .response = response };
+
+	if (is_invite(client)) {
+		outcome.client = client;
+		timer_stop(&client->retransmit);
+		if (client->state == TRYING && client->cancelled)
+			send_cancel(client);
+		else if (client->state == TRYING)
+			timer_stop(&client->deadline);
+	}
+	client->state = PROCEEDING;
+	report(client->owner, client->request, outcome);
+}
+
+static u64 linger_time(const struct sip_client *client)
+{
+	if (client->state == ACCEPTED)
+		return sip_timeout(client->ep);
+	if (client->flow.reliable)
+		return 0;
+	return is_invite(client) ? MAX(sip_timeout(client->ep), TIMER_D_MIN) :
+				   client->ep->timing.t4;
+}
+
+static void acknowledge_failure(struct sip_client *client, const struct sip_message *response)
+{
+	struct buf text = { 0 };
+
+	write_companion(&text, client->request, "ACK", response->to.text);
+	send_ack(client, response, &text, &client->flow);
+}
+
+static void on_final(struct sip_client *client, struct sip_message *response)
+{
+	bool answered = is_invite(client) && response->status < 300;
+	struct sip_outcome outcome = { .response = response, .client = answered ? client : NULL };
+	struct sip_client_owner owner = disown(client);
+	struct sip_endpoint *ep = client->ep;
+
+	client->state = answered ? ACCEPTED : COMPLETED;
+	timer_stop(&client->retransmit);
+	timer_start(&client->deadline, linger_time(client));
+	if (is_invite(client) && !answered)
+		acknowledge_failure(client, response);
+	ep->ops->settled(ep);
+	if (answered && !owner.fn)
+		ep->ops->unwanted_answer(ep, client, response);
+	else
+		report(owner, client->request, outcome);
+}
+
+static void on_late_response(struct sip_client *client, const struct sip_message *response)
+{
+	if (!is_invite(client) || response->status < 200 || repeat_ack(client, response) ||
+	    client->ack_count >= MAX_ANSWERS)
+		return;
+	if (response->status < 300)
+		client->ep->ops->unwanted_answer(client->ep, client, response);
+	else if (client->state == COMPLETED)
+		acknowledge_failure(client, response);
+}
+
+/* RFC 3261 8.1.3.3 and 18.1.2: a response for us has our Via, and no other. */
+static bool has_our_via_only(const struct sip_message *response, const struct sip_via *ours)
+{
+	struct sip_cursor vias = { .msg = response, .id = SIP_H_VIA };
+	struct addr sent_by;
+
+	if (!str_case_eq(response->via.host, ours->host) &&
+	    !(addr_parse_ip(&sent_by, ours->host) && sip_host_is(response->via.host, &sent_by)))
+		return false;
+	sip_next_value(&vias);
+	return !sip_next_value(&vias);
+}
+
+static struct sip_client *find(struct sip_endpoint *ep, const struct sip_message *response)
+{
+	table_for_each_match(node, &ep->client_table, hash_branch(response->via.branch)) {
+		struct sip_client *client = container_of(node, struct sip_client, node);
+		const struct sip_message *request = client->request;
+
+		if (str_eq(request->via.branch, response->via.branch) &&
+		    request->method == response->method && request->cseq == response->cseq &&
+		    str_eq(request->call_id, response->call_id) &&
+		    has_our_via_only(response, &request->via))
+			return client;
+	}
+	return NULL;
+}
+
+void sip_clients_receive(struct sip_endpoint *ep, struct sip_message *response,
+			 const struct sip_flow *flow)
+{
+	struct sip_client *client = find(ep, response);
+
+	if (!client || client->error)
+		ep->counters->stray++;
+	else if (!ep->ops->admit(ep, response, flow, &client->flow))
+		ep->counters->inadmissible++;
+	else if (client->state >= COMPLETED)
+		on_late_response(client, response);
+	else if (response->status < 200)
+		on_provisional(client, response);
+	else
+		on_final(client, response);
+}
+
+static bool send_another_way(struct sip_client *client, bool established)
+{
+	if (client->flow.reliable && established && !client->reconnected) {
+		client->reconnected = true;
+		if (!transmit(client))
+			return true;
+	}
+	if (!client->switched || transmit_by(client, false))
+		return false;
+	start_retransmitting(client);
+	return true;
+}
+
+void sip_clients_flow_failed(struct sip_endpoint *ep, const struct sip_flow *flow, int error,
+			     bool established)
+{
+	list_for_each_entry(struct sip_client, client, &ep->clients, link) {
+		if (client->state != TRYING || client->error ||
+		    client->flow.channel != flow->channel ||
+		    client->flow.reliable != flow->reliable ||
+		    send_another_way(client, established))
+			continue;
+		client->error = error;
+		timer_stop(&client->retransmit);
+		timer_start(&client->deadline, 0);
+	}
+}
+
+bool sip_clients_pending(const struct sip_endpoint *ep, u32 channel)
+{
+	list_for_each_entry(struct sip_client, client, &ep->clients, link)
+		if (client->state < COMPLETED && client->flow.channel == channel)
+			return true;
+	return false;
+}
+
+void sip_clients_reset(struct sip_endpoint *ep)
+{
+	list_for_each_entry_safe(struct sip_client, client, &ep->clients, link)
+		destroy(client);
+	table_free(&ep->client_table);
+}

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: MIT */
+/* Client transactions (RFC 3261 17.1, RFC 6026). */
+#ifndef SIP_CLIENT_H
+#define SIP_CLIENT_H
+
+#include "sip/endpoint.h"
+
+/* A response, or the lack of one. */
+struct sip_outcome {
+	struct sip_client *client; /* only with a 1xx or 2xx to an INVITE */
+	const struct sip_message *request;
+	struct sip_message *response; /* NULL on @error */
+	int error; /* ETIMEDOUT, or the transport's errno */
+};
+
+/* Called for each provisional response and once more at the end, with the handle then NULL. */
+typedef void sip_outcome_fn(void *ctx, const struct sip_outcome *outcome);
+
+struct sip_client_owner {
+	struct sip_client **handle; /* optional */
+	sip_outcome_fn *fn; /* optional */
+	void *ctx;
+};
+
+/* Sends @draft, a whole request but for its Via, and frees it. On -errno no callback follows. */
+int sip_client_start(struct sip_endpoint *ep, struct buf *draft, const struct sip_flow *flow,
+		     struct sip_client_owner owner);
+
+/* The transaction runs on with no owner. Both take a handle that is NULL already. */
+void sip_client_release(struct sip_client **handle);
+/* The transaction ends here, and the owner hears nothing more. */
+void sip_client_abort(struct sip_client **handle);
+
+/* Sends a CANCEL as soon as RFC 3261 9.1 allows. The INVITE's outcome still follows. */
+void sip_client_cancel(struct sip_client *client);
+
+/* Sends and frees @draft, the ACK of a 2xx, and repeats it for each copy of that 2xx. */
+int sip_client_ack(struct sip_client *client, const struct sip_message *response, struct buf *draft,
+		   const struct sip_flow *flow);
+
+struct sip_message *sip_client_request(const struct sip_client *client);
+
+/*
+ * The transport lost what was sent by @flow (its channel and reliability). A request with no
+ * response yet goes by UDP if it was moved to TCP for its size; once more by TCP if the
+ * connection was @established; and otherwise fails with @error, from the event loop.
+ */
+void sip_clients_flow_failed(struct sip_endpoint *ep, const struct sip_flow *flow, int error,
+			     bool established);
+
+/* For endpoint.c. */
+void sip_clients_receive(struct sip_endpoint *ep, struct sip_message *response,
+			 const struct sip_flow *flow);
+bool sip_clients_pending(const struct sip_endpoint *ep, u32 channel);
+void sip_clients_reset(struct sip_endpoint *ep);
+
+#endif

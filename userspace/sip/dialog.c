@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+
+#include "sip/compose.h"
+#include "sip/dialog.h"
+
+void sip_dialog_clear(struct sip_dialog *dialog)
+{
+	str_release(&dialog->call_id);
+	str_release(&dialog->local);
+	str_release(&dialog->remote);
+	str_release(&dialog->local_tag);
+	str_release(&dialog->remote_tag);
+	str_release(&dialog->target);
+	str_release(&dialog->route);
+	*dialog = (struct sip_dialog){ 0 };
+}
+
+static int keep_route_set(struct sip_dialog *dialog, const struct sip_message *msg)
+{
+	struct str routes[SIP_MAX_ROUTES];
+	struct sip_address address;
+	struct buf set = { 0 };
+	size_t count = 0;
+
+	sip_for_each_value(it, msg, SIP_H_RECORD_ROUTE) {
+		if (count == SIP_MAX_ROUTES || !sip_parse_address(it.value, &address))
+			return -EINVAL;
+		routes[count++] = it.value;
+	}
+	for (size_t i = 0; i < count; i++) {
+		buf_puts(&set, i ? ", " : "");
+		buf_add_str(&set, routes[msg->status ? count - 1 - i : i]);
+	}
+	return buf_keep(&dialog->route, &set);
+}
+
+int sip_dialog_retarget(struct sip_dialog *dialog, const struct sip_message *msg)
+{
+	struct sip_cursor contacts = { .msg = msg, .id = SIP_H_CONTACT };
+	struct sip_address contact;
+	struct str uri;
+
+	if (!sip_next_value(&contacts) || !sip_parse_address(contacts.value, &contact))
+		return 0;
+	uri = contact.uri.text;
+	if (contact.uri.headers.p) /* not allowed in a Request-URI */
+		uri.len -= contact.uri.headers.len + 1;
+	return str_keep(&dialog->target, uri);
+}
+
+/* What the peer's message @msg decides. Without a Contact, the peer's own URI is the target. */
+static int keep_remote(struct sip_dialog *dialog, const struct sip_message *msg,
+		       const struct sip_address *remote)
+{
+	int ret = keep_route_set(dialog, msg);
+
+	if (!ret &&
+	    (str_keep(&dialog->call_id, msg->call_id) || str_keep(&dialog->remote, remote->text) ||
+	     str_keep(&dialog->remote_tag, remote->tag) ||
+	     str_keep(&dialog->target, remote->uri.text) || sip_dialog_retarget(dialog, msg)))
+		ret = -ENOMEM;
+	return ret;
+}
+
+int sip_dialog_from_response(struct sip_dialog *dialog, const struct sip_message *request,
+			     const struct sip_message *response)
+{
+	int ret = keep_remote(dialog, response, &response->to);
+
+	if (!ret && (str_keep(&dialog->local, request->from.text) ||
+		     str_keep(&dialog->local_tag, request->from.tag)))
+		ret = -ENOMEM;
+	dialog->local_cseq = request->cseq;
+	if (ret)
+		sip_dialog_clear(dialog);
+	return ret;
+}
+
+int sip_dialog_from_request(struct sip_dialog *dialog, const struct sip_message *request,
+			    const char *local_tag)
+{
+	struct str tag = request->to.tag.p ? request->to.tag : str_from(local_tag);
+	int ret = keep_remote(dialog, request, &request->from);
+	struct buf local = { 0 };
+
+	buf_add_str(&local, request->to.text);
+	if (!request->to.tag.p)
+		buf_printf(&local, ";tag=%s", local_tag);
+	if (buf_keep(&dialog->local, &local) || str_keep(&dialog->local_tag, tag))
+		ret = -ENOMEM;
+	dialog->remote_cseq = request->cseq;
+	dialog->has_remote_cseq = true;
+	if (ret)
+		sip_dialog_clear(dialog);
+	return ret;
+}
+
+bool sip_dialog_matches(const struct sip_dialog *dialog, const struct sip_message *request)
+{
+	return sip_dialog_exists(dialog) && str_eq(dialog->call_id, request->call_id) &&
+	       str_case_eq(dialog->local_tag, request->to.tag) &&
+	       str_case_eq(dialog->remote_tag, request->from.tag);
+}
+
+bool sip_dialog_sequence(struct sip_dialog *dialog, const struct sip_message *request)
+{
+	if (dialog->has_remote_cseq && request->cseq < dialog->remote_cseq)
+		return false;
+	dialog->remote_cseq = request->cseq;
+	dialog->has_remote_cseq = true;
+	return true;
+}
+
+/* RFC 3261 12.2.1.1: a strict router takes the Request-URI, and the target goes last in Route. */
+static void route_strictly(struct sip_request_head *head, struct buf *route)
+{
+	struct str rest = head->route;
+	struct sip_address first;
+
+	if (!sip_parse_address(sip_cut(&rest, ','), &first) || sip_param(first.uri.params, "lr").p)
+		return;
+	buf_add_str(route, str_trim(rest));
+	buf_printf(route, "%s<%.*s>", rest.p ? ", " : "", STR_ARG(head->uri));
+	head->uri = first.uri.text;
+	head->route = buf_str(route);
+}
+
+void sip_dialog_write_head(struct sip_dialog *dialog, struct buf *out, enum sip_method method)
+{
+	struct sip_request_head head = {
+		.method = method,
+		.uri = dialog->target,
+		.route = dialog->route,
+		.from = dialog->local,
+		.to = dialog->remote,
+		.call_id = dialog->call_id,
+		.cseq = method == SIP_ACK ? dialog->local_cseq : ++dialog->local_cseq,
+	};
+	struct buf route = { 0 };
+
+	route_strictly(&head, &route);
+	sip_write_request_head(out, &head);
+	out->failed |= route.failed;
+	buf_free(&route);
+}

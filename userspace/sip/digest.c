@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <openssl/evp.h>
+
+#include "base/encoding.h"
+#include "sip/digest.h"
+#include "sip/syntax.h"
+
+#define MD5_SIZE 16
+#define NONCE_COUNT "00000001"
+
+struct md5_text {
+	char text[2 * MD5_SIZE + 1];
+};
+
+static const char *const qop_names[] = {
+	[DIGEST_QOP_AUTH] = "auth",
+	[DIGEST_QOP_AUTH_INT] = "auth-int",
+};
+
+void digest_challenge_clear(struct digest_challenge *challenge)
+{
+	str_release(&challenge->realm);
+	str_release(&challenge->nonce);
+	str_release(&challenge->opaque);
+	str_release(&challenge->algorithm);
+	challenge->qop = DIGEST_QOP_NONE;
+}
+
+static int keep_param(struct str *slot, struct str params, const char *name)
+{
+	struct str value = sip_auth_param(params, name);
+	struct buf text = { 0 };
+
+	if (!value.p)
+		return 0;
+	sip_add_unquoted(&text, value);
+	return buf_keep(slot, &text);
+}
+
+static enum digest_qop choose_qop(struct str offered)
+{
+	enum digest_qop chosen = DIGEST_QOP_NONE;
+
+	while (offered.p && chosen != DIGEST_QOP_AUTH) {
+		int qop = str_index(sip_cut(&offered, ','), qop_names, ARRAY_SIZE(qop_names));
+
+		if (qop >= 0)
+			chosen = (enum digest_qop)qop;
+	}
+	return chosen;
+}
+
+int digest_challenge_parse(struct digest_challenge *challenge, struct str value)
+{
+	int ret = 0;
+
+	digest_challenge_clear(challenge);
+	if (!str_is(sip_take_token(&value), "Digest"))
+		return -EINVAL;
+	challenge->qop = choose_qop(sip_strip_quotes(sip_auth_param(value, "qop")));
+	if (keep_param(&challenge->realm, value, "realm") ||
+	    keep_param(&challenge->nonce, value, "nonce") ||
+	    keep_param(&challenge->opaque, value, "opaque") ||
+	    keep_param(&challenge->algorithm, value, "algorithm"))
+		ret = -ENOMEM;
+	else if (!challenge->realm.p || !challenge->nonce.p)
+		ret = -EINVAL;
+	if (ret)
+		digest_challenge_clear(challenge);
+	return ret;
+}
+
+/* The hash of the parts with colons between them. */
+static bool hash_parts(struct md5_text *out, const struct str *parts, size_t count)
+{
+	EVP_MD_CTX *md = EVP_MD_CTX_new();
+	bool ok = md && EVP_DigestInit_ex(md, EVP_md5(), NULL);
+	u8 digest[MD5_SIZE];
+
+	for (size_t i = 0; ok && i < count; i++)
+		ok = (!i || EVP_DigestUpdate(md, ":", 1)) &&
+		     EVP_DigestUpdate(md, parts[i].p, parts[i].len);
+	ok = ok && EVP_DigestFinal_ex(md, digest, NULL);
+	EVP_MD_CTX_free(md);
+	if (ok)
+		hex_encode(out->text, digest, sizeof(digest));
+	return ok;
+}
+
+static struct str as_part(const struct md5_text *hash)
+{
+	return (struct str){ hash->text, sizeof(hash->text) - 1 };
+}
+
+static bool compute_response(struct md5_text *response, const struct digest_challenge *challenge,
+			     const struct digest_credentials *credentials)
+{
+	struct md5_text secret, body, request;
+	const struct str a1[] = { str_from(credentials->username), challenge->realm,
+				  credentials->password };
+	const struct str a2[] = { str_from(credentials->method), str_from(credentials->uri),
+				  as_part(&body) };
+	const struct str plain[] = { as_part(&secret), challenge->nonce, as_part(&request) };
+	const struct str with_qop[] = { as_part(&secret),
+					challenge->nonce,
+					STR(NONCE_COUNT),
+					str_from(credentials->cnonce),
+					str_from(qop_names[challenge->qop]),
+					as_part(&request) };
+	bool covers_body = challenge->qop == DIGEST_QOP_AUTH_INT;
+
+	if (!hash_parts(&secret, a1, ARRAY_SIZE(a1)) ||
+	    (covers_body && !hash_parts(&body, NULL, 0)) ||
+	    !hash_parts(&request, a2, covers_body ? 3 : 2))
+		return false;
+	return challenge->qop ? hash_parts(response, with_qop, ARRAY_SIZE(with_qop)) :
+				hash_parts(response, plain, ARRAY_SIZE(plain));
+}
+
+static void write_quoted(struct buf *out, const char *prefix, struct str value)
+{
+	buf_puts(out, prefix);
+	sip_add_quoted(out, value);
+}
+
+void digest_write(struct buf *out, const struct digest_challenge *challenge,
+		  const struct digest_credentials *credentials)
+{
+	struct md5_text response = { "" };
+
+	if (credentials->password.p && !compute_response(&response, challenge, credentials))
+		out->failed = true;
+	write_quoted(out, "Digest username=", str_from(credentials->username));
+	write_quoted(out, ", realm=", challenge->realm);
+	write_quoted(out, ", nonce=", challenge->nonce);
+	write_quoted(out, ", uri=", str_from(credentials->uri));
+	write_quoted(out, ", response=", str_from(response.text));
+	if (challenge->algorithm.len)
+		buf_printf(out, ", algorithm=%s", challenge->algorithm.p);
+	if (challenge->opaque.p)
+		write_quoted(out, ", opaque=", challenge->opaque);
+	if (challenge->qop && credentials->password.p)
+		buf_printf(out, ", qop=%s, nc=" NONCE_COUNT ", cnonce=\"%s\"",
+			   qop_names[challenge->qop], credentials->cnonce);
+}

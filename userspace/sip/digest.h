@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: MIT */
+/* The client's side of Digest authentication (RFC 2617), with a password of any bytes. */
+#ifndef SIP_DIGEST_H
+#define SIP_DIGEST_H
+
+#include "base/buf.h"
+
+enum digest_qop {
+	DIGEST_QOP_NONE,
+	DIGEST_QOP_AUTH,
+	DIGEST_QOP_AUTH_INT,
+};
+
+/* The strings are its own, and unquoted. All zeros is none. */
+struct digest_challenge {
+	struct str realm, nonce, opaque, algorithm;
+	enum digest_qop qop;
+};
+
+/* Reads a WWW-Authenticate value. Returns 0, -ENOMEM, or -EINVAL if it is not one for Digest. */
+int digest_challenge_parse(struct digest_challenge *challenge, struct str value);
+void digest_challenge_clear(struct digest_challenge *challenge);
+
+struct digest_credentials {
+	const char *username;
+	const char *method; /* of a request with no body */
+	const char *uri;
+	struct str password; /* absent for an empty response */
+	const char *cnonce;
+};
+
+/* Appends the value of an Authorization header, for the first use of the nonce. */
+void digest_write(struct buf *out, const struct digest_challenge *challenge,
+		  const struct digest_credentials *credentials);
+
+#endif

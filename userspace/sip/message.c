@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: MIT
+/* Reading a parsed message. */
+#include <stdlib.h>
+
+#include "sip/message.h"
+
+const char *const sip_method_names[SIP_METHOD_COUNT] = {
+	[SIP_ACK] = "ACK",
+	[SIP_BYE] = "BYE",
+	[SIP_CANCEL] = "CANCEL",
+	[SIP_INFO] = "INFO",
+	[SIP_INVITE] = "INVITE",
+	[SIP_MESSAGE] = "MESSAGE",
+	[SIP_NOTIFY] = "NOTIFY",
+	[SIP_OPTIONS] = "OPTIONS",
+	[SIP_PRACK] = "PRACK",
+	[SIP_PUBLISH] = "PUBLISH",
+	[SIP_REFER] = "REFER",
+	[SIP_REGISTER] = "REGISTER",
+	[SIP_SUBSCRIBE] = "SUBSCRIBE",
+	[SIP_UPDATE] = "UPDATE",
+};
+
+#define HEADER(name, compact)                   \
+	{                                       \
+		name, sizeof(name) - 1, compact \
+	}
+
+static const struct {
+	const char *name;
+	u8 len;
+	char compact;
+} known_headers[SIP_HEADER_COUNT] = {
+	[SIP_H_ACCEPT] = HEADER("Accept", 0),
+	[SIP_H_CALL_ID] = HEADER("Call-ID", 'i'),
+	[SIP_H_CONTACT] = HEADER("Contact", 'm'),
+	[SIP_H_CONTENT_DISPOSITION] = HEADER("Content-Disposition", 0),
+	[SIP_H_CONTENT_ENCODING] = HEADER("Content-Encoding", 'e'),
+	[SIP_H_CONTENT_LENGTH] = HEADER("Content-Length", 'l'),
+	[SIP_H_CONTENT_TYPE] = HEADER("Content-Type", 'c'),
+	[SIP_H_CSEQ] = HEADER("CSeq", 0),
+	[SIP_H_EVENT] = HEADER("Event", 'o'),
+	[SIP_H_EXPIRES] = HEADER("Expires", 0),
+	[SIP_H_FROM] = HEADER("From", 'f'),
+	[SIP_H_MAX_FORWARDS] = HEADER("Max-Forwards", 0),
+	[SIP_H_MIN_EXPIRES] = HEADER("Min-Expires", 0),
+	[SIP_H_P_ASSOCIATED_URI] = HEADER("P-Associated-URI", 0),
+	[SIP_H_RECORD_ROUTE] = HEADER("Record-Route", 0),
+	[SIP_H_REQUIRE] = HEADER("Require", 0),
+	[SIP_H_RETRY_AFTER] = HEADER("Retry-After", 0),
+	[SIP_H_ROUTE] = HEADER("Route", 0),
+	[SIP_H_SECURITY_SERVER] = HEADER("Security-Server", 0),
+	[SIP_H_SERVICE_ROUTE] = HEADER("Service-Route", 0),
+	[SIP_H_SUBSCRIPTION_STATE] = HEADER("Subscription-State", 0),
+	[SIP_H_TO] = HEADER("To", 't'),
+	[SIP_H_VIA] = HEADER("Via", 'v'),
+	[SIP_H_WWW_AUTHENTICATE] = HEADER("WWW-Authenticate", 0),
+};
+
+const char *sip_header_name(enum sip_header_id id)
+{
+	return known_headers[id].name;
+}
+
+enum sip_header_id sip_header_lookup(struct str name)
+{
+	for (enum sip_header_id id = SIP_H_OTHER + 1; id < SIP_HEADER_COUNT; id++) {
+		struct str known = { known_headers[id].name, known_headers[id].len };
+
+		if (name.len == known.len && str_case_eq(name, known))
+			return id;
+		if (name.len == 1 && name.p[0] &&
+		    ascii_lower(name.p[0]) == known_headers[id].compact)
+			return id;
+	}
+	return SIP_H_OTHER;
+}
+
+struct sip_message *sip_message_get(struct sip_message *msg)
+{
+	msg->refs++;
+	return msg;
+}
+
+void sip_message_put(struct sip_message *msg)
+{
+	if (msg && !--msg->refs)
+		free(msg);
+}
+
+bool sip_next_header(struct sip_cursor *cursor)
+{
+	while (cursor->next < cursor->msg->header_count) {
+		const struct sip_header *header = &cursor->msg->headers[cursor->next++];
+
+		if (header->id == cursor->id) {
+			cursor->value = header->value;
+			return true;
+		}
+	}
+	return false;
+}
+
+bool sip_next_value(struct sip_cursor *cursor)
+{
+	do {
+		if (!cursor->rest.p) {
+			if (!sip_next_header(cursor))
+				return false;
+			cursor->rest = cursor->value;
+		}
+		cursor->value = sip_cut(&cursor->rest, ',');
+	} while (!cursor->value.len);
+	return true;
+}
+
+struct str sip_header(const struct sip_message *msg, enum sip_header_id id)
+{
+	struct sip_cursor cursor = { .msg = msg, .id = id };
+
+	return sip_next_header(&cursor) ? cursor.value : STR_NONE;
+}
+
+bool sip_header_seconds(const struct sip_message *msg, enum sip_header_id id, u32 *seconds)
+{
+	return sip_parse_seconds(sip_header(msg, id), seconds);
+}
+
+void sip_join_values(struct buf *out, const struct sip_message *msg, enum sip_header_id id)
+{
+	const char *separator = "";
+
+	sip_for_each_value(it, msg, id) {
+		buf_puts(out, separator);
+		buf_add_str(out, it.value);
+		separator = ", ";
+	}
+}
+
+static bool media_part_matches(struct str given, struct str wanted, bool wildcards)
+{
+	given = str_trim(given);
+	return str_case_eq(given, wanted) || (wildcards && str_is(given, "*"));
+}
+
+static bool media_type_matches(struct str value, const char *type, bool wildcards)
+{
+	struct str given = sip_base_value(value), wanted = str_from(type);
+
+	if (!media_part_matches(str_cut(&given, '/'), str_cut(&wanted, '/'), wildcards))
+		return false;
+	return media_part_matches(given, wanted, wildcards);
+}
+
+bool sip_content_type_is(const struct sip_message *msg, const char *type)
+{
+	return media_type_matches(sip_header(msg, SIP_H_CONTENT_TYPE), type, false);
+}
+
+bool sip_media_range_covers(struct str range, const char *type)
+{
+	return media_type_matches(range, type, true);
+}

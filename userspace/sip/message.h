@@ -1,0 +1,141 @@
+/* SPDX-License-Identifier: MIT */
+/* A parsed SIP message: one counted allocation that holds its own text. */
+#ifndef SIP_MESSAGE_H
+#define SIP_MESSAGE_H
+
+#include <sys/types.h>
+
+#include "sip/syntax.h"
+#include "sip/uri.h"
+
+#define SIP_MAX_MESSAGE 65535
+#define SIP_MAX_HEADERS 256
+#define SIP_MAX_REQUEST_URI 1024
+
+enum sip_method {
+	SIP_UNKNOWN_METHOD,
+	SIP_ACK,
+	SIP_BYE,
+	SIP_CANCEL,
+	SIP_INFO,
+	SIP_INVITE,
+	SIP_MESSAGE,
+	SIP_NOTIFY,
+	SIP_OPTIONS,
+	SIP_PRACK,
+	SIP_PUBLISH,
+	SIP_REFER,
+	SIP_REGISTER,
+	SIP_SUBSCRIBE,
+	SIP_UPDATE,
+	SIP_METHOD_COUNT,
+};
+
+/* The headers that something here reads. */
+enum sip_header_id {
+	SIP_H_OTHER,
+	SIP_H_ACCEPT,
+	SIP_H_CALL_ID,
+	SIP_H_CONTACT,
+	SIP_H_CONTENT_DISPOSITION,
+	SIP_H_CONTENT_ENCODING,
+	SIP_H_CONTENT_LENGTH,
+	SIP_H_CONTENT_TYPE,
+	SIP_H_CSEQ,
+	SIP_H_EVENT,
+	SIP_H_EXPIRES,
+	SIP_H_FROM,
+	SIP_H_MAX_FORWARDS,
+	SIP_H_MIN_EXPIRES,
+	SIP_H_P_ASSOCIATED_URI,
+	SIP_H_RECORD_ROUTE,
+	SIP_H_REQUIRE,
+	SIP_H_RETRY_AFTER,
+	SIP_H_ROUTE,
+	SIP_H_SECURITY_SERVER,
+	SIP_H_SERVICE_ROUTE,
+	SIP_H_SUBSCRIPTION_STATE,
+	SIP_H_TO,
+	SIP_H_VIA,
+	SIP_H_WWW_AUTHENTICATE,
+	SIP_HEADER_COUNT,
+};
+
+struct sip_header {
+	struct str name;
+	struct str value; /* unfolded and trimmed */
+	enum sip_header_id id;
+};
+
+struct sip_message {
+	struct str text;
+	u16 status; /* 0 in a request */
+	struct str reason;
+	enum sip_method method; /* in a response, that of CSeq */
+	struct str method_name;
+	struct sip_uri uri;
+	struct sip_via via; /* the topmost */
+	struct sip_address from, to;
+	struct str call_id;
+	u32 cseq;
+	struct str body;
+
+	/* What a malformed request deserves, or 0. The other fields may then be empty. */
+	u16 fault;
+	const char *fault_reason;
+
+	unsigned int refs;
+	unsigned int header_count;
+	struct sip_header headers[];
+};
+
+extern const char *const sip_method_names[SIP_METHOD_COUNT];
+
+const char *sip_header_name(enum sip_header_id id);
+enum sip_header_id sip_header_lookup(struct str name);
+
+/* NULL for what is not SIP at all, and for want of memory. Check @fault in the rest. */
+struct sip_message *sip_parse(struct str text);
+
+/*
+ * The length of the message that a stream starts with, 0 if its headers are not all there yet,
+ * or -1 if it cannot be framed. The length may be more than @stream holds.
+ */
+ssize_t sip_frame(struct str stream);
+
+struct sip_message *sip_message_get(struct sip_message *msg);
+void sip_message_put(struct sip_message *msg);
+
+/* The first such header's value, or STR_NONE. */
+struct str sip_header(const struct sip_message *msg, enum sip_header_id id);
+bool sip_header_seconds(const struct sip_message *msg, enum sip_header_id id, u32 *seconds);
+
+/* Whether the Content-Type is @type, such as "application/sdp". */
+bool sip_content_type_is(const struct sip_message *msg, const char *type);
+
+/* Whether a media type or range, such as Accept lists, takes in @type. */
+bool sip_media_range_covers(struct str range, const char *type);
+
+struct sip_cursor {
+	const struct sip_message *msg;
+	enum sip_header_id id;
+	unsigned int next;
+	struct str rest;
+	struct str value;
+};
+
+bool sip_next_header(struct sip_cursor *cursor);
+bool sip_next_value(struct sip_cursor *cursor);
+
+/* Each header line, whole, in @it.value. */
+#define sip_for_each_header(it, message, header) \
+	for (struct sip_cursor it = { .msg = (message), .id = (header) }; sip_next_header(&it);)
+
+/* Each item of a list, in @it.value, however the items are spread over lines. */
+#define sip_for_each_value(it, message, header) \
+	for (struct sip_cursor it = { .msg = (message), .id = (header) }; sip_next_value(&it);)
+
+/* Appends all items of a list, with commas between them. */
+void sip_join_values(struct buf *out, const struct sip_message *msg, enum sip_header_id id);
+
+#endif

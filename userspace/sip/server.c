@@ -1,0 +1,361 @@
+// SPDX-License-Identifier: MIT
+#include <stdarg.h>
+#include <stdlib.h>
+
+#include "base/random.h"
+#include "sip/compose.h"
+#include "sip/server.h"
+
+enum server_state {
+	PROCEEDING,
+	COMPLETED,
+	ACCEPTED,
+	CONFIRMED,
+};
+
+struct sip_server {
+	struct sip_endpoint *ep;
+	struct table_node node;
+	struct list link;
+	struct sip_server **handle;
+	sip_server_fn *fn;
+	void *ctx;
+	struct sip_message *request;
+	struct str response; /* the last one */
+	struct sip_flow flow;
+	struct addr source;
+	enum server_state state;
+	struct timer retransmit; /* G, and that of a 2xx */
+	struct timer deadline; /* H, I, J, L */
+	u64 interval;
+	char tag[SIP_TAG_SIZE];
+};
+
+/* A request shares this key with its copies, its CANCEL, its ACKs and its merged twins. */
+static u32 hash_request(const struct sip_message *request)
+{
+	return table_hash(request->cseq, request->call_id.p, request->call_id.len);
+}
+
+static bool same_request(const struct sip_message *a, const struct sip_message *b)
+{
+	return a->cseq == b->cseq && str_eq(a->call_id, b->call_id) &&
+	       str_eq(a->from.tag, b->from.tag);
+}
+
+/* With same_request(), this serves RFC 2543's requests too, whose branch may be absent. */
+static bool same_path(const struct sip_message *a, const struct sip_message *b)
+{
+	return str_eq(a->via.branch, b->via.branch) && str_case_eq(a->via.host, b->via.host) &&
+	       a->via.port == b->via.port;
+}
+
+const struct sip_message *sip_server_request(const struct sip_server *server)
+{
+	return server->request;
+}
+
+const struct sip_flow *sip_server_flow(const struct sip_server *server)
+{
+	return &server->flow;
+}
+
+const char *sip_server_tag(const struct sip_server *server)
+{
+	return server->tag;
+}
+
+void sip_server_own(struct sip_server *server, struct sip_server **handle, sip_server_fn *fn,
+		    void *ctx)
+{
+	*handle = server;
+	server->handle = handle;
+	server->fn = fn;
+	server->ctx = ctx;
+}
+
+static void disown(struct sip_server *server)
+{
+	if (server->handle)
+		*server->handle = NULL;
+	server->handle = NULL;
+	server->fn = NULL;
+}
+
+void sip_server_release(struct sip_server **handle)
+{
+	if (*handle)
+		disown(*handle);
+}
+
+void sip_server_discard(struct sip_server *server)
+{
+	disown(server);
+	timer_stop(&server->retransmit);
+	timer_stop(&server->deadline);
+	table_del(&server->ep->server_table, &server->node);
+	list_del(&server->link);
+	str_release(&server->response);
+	sip_message_put(server->request);
+	free(server);
+}
+
+static void repeat_response(struct sip_server *server)
+{
+	if (!server->response.p)
+		return;
+	server->ep->counters->retransmitted++;
+	server->ep->ops->send(server->ep, &server->flow, server->response);
+}
+
+static void on_retransmit(struct timer *timer)
+{
+	struct sip_server *server = container_of(timer, struct sip_server, retransmit);
+
+	server->interval = MIN(2 * server->interval, server->ep->timing.t2);
+	timer_repeat(timer, server->interval);
+	repeat_response(server);
+}
+
+static void on_deadline(struct timer *timer)
+{
+	struct sip_server *server = container_of(timer, struct sip_server, deadline);
+	sip_server_fn *fn = server->fn;
+	void *ctx = server->ctx;
+
+	sip_server_discard(server);
+	if (fn)
+		fn(ctx, SIP_SERVER_NEVER_ACKED, NULL);
+}
+
+static void finish(struct sip_server *server, u16 status)
+{
+	bool invite = server->request->method == SIP_INVITE, reliable = server->flow.reliable;
+	struct sip_endpoint *ep = server->ep;
+
+	server->state = invite && status < 300 ? ACCEPTED : COMPLETED;
+	if (server->state == COMPLETED)
+		disown(server);
+	timer_start(&server->deadline, invite || !reliable ? sip_timeout(ep) : 0);
+	/* RFC 3261 13.3.1.4: a 2xx is repeated over any transport, as later hops may lose it. */
+	if (invite && (!reliable || server->state == ACCEPTED)) {
+		server->interval = ep->timing.t1;
+		timer_start(&server->retransmit, server->interval);
+	}
+	ep->ops->settled(ep);
+}
+
+static void write_response(struct buf *out, struct sip_server *server,
+			   const struct sip_reply *reply)
+{
+	const struct sip_message *request = server->request;
+
+	sip_write_response_head(out, request, &server->source, reply->status, reply->reason,
+				server->tag);
+	if (request->method == SIP_INVITE && reply->status > 100 && reply->status < 300)
+		sip_copy_headers(out, request, SIP_H_RECORD_ROUTE);
+	if (reply->headers) {
+		buf_add_str(out, buf_str(reply->headers));
+		out->failed |= reply->headers->failed;
+	}
+	server->ep->ops->prepare_response(server->ep, request, &server->flow, out);
+	sip_write_body(out, reply->content_type, reply->body);
+}
+
+int sip_server_send(struct sip_server *server, const struct sip_reply *reply)
+{
+	struct buf text = { 0 };
+	int ret;
+
+	write_response(&text, server, reply);
+	ret = buf_keep(&server->response, &text);
+	if (!ret) {
+		server->ep->counters->sent++;
+		server->ep->ops->send(server->ep, &server->flow, server->response);
+	} else if (reply->status >= 200) {
+		str_release(&server->response);
+	}
+	if (reply->status >= 200)
+		finish(server, reply->status);
+	return ret;
+}
+
+int sip_server_reply(struct sip_server *server, u16 status)
+{
+	return sip_server_send(server, &(struct sip_reply){ .status = status });
+}
+
+int sip_server_reply_with(struct sip_server *server, u16 status, const char *fmt, ...)
+{
+	struct buf headers = { 0 };
+	va_list args;
+	int ret;
+
+	va_start(args, fmt);
+	buf_vprintf(&headers, fmt, args);
+	va_end(args);
+	ret = sip_server_send(server, &(struct sip_reply){ .status = status, .headers = &headers });
+	buf_free(&headers);
+	return ret;
+}
+
+typedef bool match_fn(const struct sip_server *server, const struct sip_message *request);
+
+static struct sip_server *find(struct sip_endpoint *ep, const struct sip_message *request,
+			       match_fn *match)
+{
+	table_for_each_match(node, &ep->server_table, hash_request(request)) {
+		struct sip_server *server = container_of(node, struct sip_server, node);
+
+		if (same_request(server->request, request) && match(server, request))
+			return server;
+	}
+	return NULL;
+}
+
+static bool is_copy(const struct sip_server *server, const struct sip_message *request)
+{
+	return same_path(server->request, request) &&
+	       str_eq(server->request->method_name, request->method_name);
+}
+
+static bool is_twin(const struct sip_server *server, const struct sip_message *request)
+{
+	return !same_path(server->request, request) &&
+	       str_eq(server->request->method_name, request->method_name);
+}
+
+static bool is_cancelled_by(const struct sip_server *server, const struct sip_message *cancel)
+{
+	return same_path(server->request, cancel) && server->request->method != SIP_CANCEL;
+}
+
+/* The ACK of a 2xx has a branch of its own, so the dialog identifies it. */
+static bool is_acked_by(const struct sip_server *server, const struct sip_message *ack)
+{
+	const struct sip_message *request = server->request;
+	struct str to_tag = request->to.tag.p ? request->to.tag : str_from(server->tag);
+
+	return request->method == SIP_INVITE &&
+	       (same_path(request, ack) ||
+		(server->state >= ACCEPTED && str_eq(to_tag, ack->to.tag)));
+}
+
+bool sip_server_is_merged(const struct sip_server *server)
+{
+	return !server->request->to.tag.p && find(server->ep, server->request, is_twin);
+}
+
+static void receive_ack(struct sip_endpoint *ep, const struct sip_message *ack)
+{
+	struct sip_server *server = find(ep, ack, is_acked_by);
+	sip_server_fn *fn;
+
+	if (!server) {
+		ep->counters->stray++;
+		return;
+	}
+	if (server->state != COMPLETED && server->state != ACCEPTED)
+		return;
+	if (server->state == COMPLETED)
+		timer_start(&server->deadline, server->flow.reliable ? 0 : ep->timing.t4);
+	server->state = CONFIRMED;
+	timer_stop(&server->retransmit);
+	str_release(&server->response);
+	fn = server->fn;
+	disown(server);
+	if (fn)
+		fn(server->ctx, SIP_SERVER_ACKED, ack);
+}
+
+/* RFC 3261 9.2 */
+static void receive_cancel(struct sip_server *cancel)
+{
+	struct sip_server *target = find(cancel->ep, cancel->request, is_cancelled_by);
+
+	if (!target) {
+		sip_server_reply(cancel, 481);
+		return;
+	}
+	memcpy(cancel->tag, target->tag, sizeof(cancel->tag));
+	sip_server_reply(cancel, 200);
+	if (target->state == PROCEEDING && target->fn)
+		target->fn(target->ctx, SIP_SERVER_CANCELLED, cancel->request);
+}
+
+static struct sip_server *create(struct sip_endpoint *ep, struct sip_message *request,
+				 const struct sip_flow *flow, const struct addr *source)
+{
+	struct sip_server *server = calloc(1, sizeof(*server));
+
+	if (!server)
+		return NULL;
+	server->ep = ep;
+	server->request = sip_message_get(request);
+	server->flow = *flow;
+	server->source = *source;
+	random_token(server->tag, sizeof(server->tag));
+	timer_init(&server->retransmit, ep->timers, on_retransmit);
+	timer_init(&server->deadline, ep->timers, on_deadline);
+	table_add(&ep->server_table, &server->node, hash_request(request));
+	list_add_tail(&server->link, &ep->servers);
+	return server;
+}
+
+static void receive_new(struct sip_server *server)
+{
+	const struct sip_message *request = server->request;
+	struct sip_endpoint *ep = server->ep;
+
+	if (ep->server_table.count > SIP_MAX_TRANSACTIONS) {
+		ep->counters->overloaded++;
+		sip_server_reply_with(server, 503, "Retry-After: %llu\r\n",
+				      sip_timeout(ep) / MS_PER_S);
+		sip_server_discard(server);
+	} else if (request->fault) {
+		sip_server_send(server, &(struct sip_reply){ .status = request->fault,
+							     .reason = request->fault_reason });
+	} else if (request->method == SIP_CANCEL) {
+		receive_cancel(server);
+	} else {
+		ep->ops->request(ep, server);
+	}
+}
+
+void sip_servers_receive(struct sip_endpoint *ep, struct sip_message *request,
+			 const struct sip_flow *flow, const struct addr *source)
+{
+	struct sip_server *server;
+
+	if (request->method == SIP_ACK) {
+		receive_ack(ep, request);
+		return;
+	}
+	server = find(ep, request, is_copy);
+	if (server) {
+		/* The copy shows which path works now. */
+		server->flow.channel = flow->channel;
+		server->flow.accepted = flow->accepted;
+		if (server->state <= COMPLETED)
+			repeat_response(server);
+		return;
+	}
+	server = create(ep, request, flow, source);
+	if (server)
+		receive_new(server);
+}
+
+bool sip_servers_pending(const struct sip_endpoint *ep, u32 channel)
+{
+	list_for_each_entry(struct sip_server, server, &ep->servers, link)
+		if (server->state == PROCEEDING && server->flow.channel == channel)
+			return true;
+	return false;
+}
+
+void sip_servers_reset(struct sip_endpoint *ep)
+{
+	list_for_each_entry_safe(struct sip_server, server, &ep->servers, link)
+		sip_server_discard(server);
+	table_free(&ep->server_table);
+}

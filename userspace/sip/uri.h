@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: MIT */
+/* URIs, and the header values that are built on them. All parts are views of the parsed text. */
+#ifndef SIP_URI_H
+#define SIP_URI_H
+
+#include "base/addr.h"
+
+#define SIP_DEFAULT_PORT 5060
+
+enum sip_scheme {
+	SIP_SCHEME_OTHER,
+	SIP_SCHEME_SIP,
+	SIP_SCHEME_SIPS,
+	SIP_SCHEME_TEL,
+};
+
+/* A tel URI has only @user and @params; one of another scheme has only @text. */
+struct sip_uri {
+	struct str text;
+	struct str user; /* with any password, still escaped */
+	struct str host; /* an IPv6 reference keeps its brackets */
+	struct str params;
+	struct str headers;
+	enum sip_scheme scheme;
+	u16 port; /* 0 if absent */
+};
+
+/* The value of From, To, Contact, Route and the like. */
+struct sip_address {
+	struct str text;
+	struct sip_uri uri;
+	struct str params;
+	struct str tag;
+};
+
+struct sip_via {
+	struct str text;
+	struct str host;
+	struct str params;
+	struct str branch;
+	u16 port;
+};
+
+bool sip_parse_host_port(struct str text, struct str *host, u16 *port);
+bool sip_parse_uri(struct str text, struct sip_uri *uri);
+bool sip_parse_address(struct str text, struct sip_address *address);
+bool sip_parse_via(struct str text, struct sip_via *via);
+
+/* Whether @host is the IP address of @addr, however it is spelled. */
+bool sip_host_is(struct str host, const struct addr *addr);
+
+/* Compares user parts, escaped or not. */
+bool sip_user_equal(struct str a, struct str b);
+
+/* Whether both name the same user at the same host. Ports and parameters do not count. */
+bool sip_same_identity(const struct sip_uri *a, const struct sip_uri *b);
+
+#endif
