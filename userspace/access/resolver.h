@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: MIT */
+/* DNS through c-ares, on the event loop. */
+#ifndef ACCESS_RESOLVER_H
+#define ACCESS_RESOLVER_H
+
+#include "base/addr.h"
+#include "base/loop.h"
+
+struct ares_channeldata;
+struct resolver;
+
+/* @servers is a list of addresses with commas between them, or NULL for the system's. */
+struct resolver *resolver_new(struct loop *loop, const char *servers, struct error *err);
+void resolver_free(struct resolver *resolver);
+
+struct timers *resolver_timers(struct resolver *resolver);
+
+/* For starting queries. Call resolver_arm() afterwards, so that they can time out. */
+struct ares_channeldata *resolver_channel(struct resolver *resolver);
+void resolver_arm(struct resolver *resolver);
+
+#endif
