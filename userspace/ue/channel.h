@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef UE_CHANNEL_H
+#define UE_CHANNEL_H
+
+#include "datapath/datapath.h"
+
+#define UNPROTECTED 0
+
+struct connection;
+struct ue;
+
+/* One way to the P-CSCF: the unprotected one, or an SA set. */
+struct channel {
+	struct ue *ue;
+	u32 id; /* the set's, or UNPROTECTED */
+	struct addr local; /* with the port that we send from */
+	struct addr remote; /* with the port that we send to */
+	u16 listening_port; /* for Via and Contact */
+	u32 compartment; /* or 0 */
+	struct datapath_socket *socket;
+	struct connection *opened; /* TCP, by us */
+	struct connection *accepted; /* TCP, by the P-CSCF */
+};
+
+#endif

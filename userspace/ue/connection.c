@@ -1,0 +1,275 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "compress/compressor.h"
+#include "compress/record.h"
+#include "sip/client.h"
+#include "sip/tcp.h"
+#include "ue/connection.h"
+#include "ue/core.h"
+
+/* RFC 3320 7: the first five bits of a SigComp message are ones. */
+#define SIGCOMP_PREFIX 0xf8
+/* In T1. A request that was only moved to TCP for its size should soon go by UDP. */
+#define CONNECT_TIMEOUT 4
+
+enum framing {
+	FRAMING_UNKNOWN,
+	FRAMING_PLAIN,
+	FRAMING_SIGCOMP,
+};
+
+struct connection {
+	struct channel *channel; /* NULL once closed */
+	struct tcp_connection *tcp;
+	bool accepted;
+	bool delivering; /* a message may close it, so the reader frees it */
+	enum framing sending, receiving;
+	struct buf text;
+	size_t wanted; /* the length of the message in @text, once its headers are there */
+	struct record_reader records;
+};
+
+static void release(struct connection *conn)
+{
+	buf_free(&conn->text);
+	record_reader_release(&conn->records);
+	free(conn);
+}
+
+static void close_connection(struct connection *conn)
+{
+	if (!conn || !conn->channel)
+		return;
+	*(conn->accepted ? &conn->channel->accepted : &conn->channel->opened) = NULL;
+	conn->channel = NULL;
+	tcp_close(conn->tcp);
+	if (!conn->delivering)
+		release(conn);
+}
+
+void connections_close(struct channel *channel)
+{
+	close_connection(channel->opened);
+	close_connection(channel->accepted);
+}
+
+static void on_failed(void *ctx, int error, bool established)
+{
+	struct connection *conn = ctx;
+	struct sip_flow flow = { .channel = conn->channel->id, .reliable = true };
+	struct ue *ue = conn->channel->ue;
+	bool carried_requests = !conn->accepted;
+
+	ue_log(DEBUG, ue, "a TCP connection has ended: %s", strerror(error));
+	if (conn->sending == FRAMING_SIGCOMP)
+		compressor_lost(ue->link.compressor);
+	close_connection(conn);
+	if (carried_requests)
+		sip_clients_flow_failed(&ue->sip, &flow, error, established);
+}
+
+static void deliver(struct connection *conn, struct datagram *message)
+{
+	message->from = conn->channel->remote;
+	link_receive(conn->channel, message,
+		     (struct sip_flow){ .reliable = true, .accepted = conn->accepted });
+}
+
+static size_t leading_line_ends(struct str text)
+{
+	size_t len = 0;
+
+	while (len < text.len && (text.p[len] == '\r' || text.p[len] == '\n'))
+		len++;
+	return len;
+}
+
+static int read_plain(struct connection *conn, const u8 *data, size_t len)
+{
+	struct str rest;
+
+	buf_add(&conn->text, data, len);
+	if (conn->text.failed)
+		return ENOMEM;
+	for (rest = buf_str(&conn->text); conn->channel && rest.len >= conn->wanted;) {
+		ssize_t size;
+
+		rest = str_skip(rest, leading_line_ends(rest));
+		size = sip_frame(rest);
+		if (size < 0)
+			return EPROTO;
+		conn->wanted = (size_t)size;
+		if (!size || conn->wanted > rest.len)
+			break;
+		deliver(conn,
+			&(struct datagram){ .data = (const u8 *)rest.p, .len = conn->wanted });
+		rest = str_skip(rest, conn->wanted);
+		conn->wanted = 0;
+	}
+	if (rest.len)
+		buf_consume(&conn->text, conn->text.len - rest.len);
+	else
+		buf_free(&conn->text);
+	return 0;
+}
+
+static int send_record(struct connection *conn, const void *message, size_t len)
+{
+	u8 *marked = malloc(RECORD_BOUND(len));
+	int ret = -ENOMEM;
+
+	if (marked)
+		ret = tcp_send(conn->tcp,
+			       (struct str){ (char *)marked, record_mark(message, len, marked) });
+	free(marked);
+	return ret;
+}
+
+static int read_record(struct connection *conn)
+{
+	struct ue *ue = conn->channel->ue;
+	struct datagram message;
+	int ret = datapath_decompress(ue->env->datapath, conn->channel->compartment,
+				      conn->records.message, conn->records.len, &message);
+
+	if (ret)
+		return -ret;
+	/* RFC 4077 2.3.2: nothing retransmits on a stream, so a lost message is a transport error. */
+	if (message.nack)
+		return link_take_nack(ue, message.nack) ? EPROTO : 0;
+	if (message.nack_reply) {
+		ue->env->counters.nacks_sent++;
+		return -send_record(conn, message.nack_reply, message.nack_reply_len);
+	}
+	deliver(conn, &message);
+	return 0;
+}
+
+static int read_sigcomp(struct connection *conn, const u8 *data, size_t len)
+{
+	int error = 0;
+
+	while (conn->channel && !error) {
+		enum record_status status = record_read(&conn->records, &data, &len);
+
+		if (status == RECORD_MORE)
+			break;
+		error = status == RECORD_MESSAGE ? read_record(conn) : EPROTO;
+	}
+	return error;
+}
+
+static void on_received(void *ctx, const u8 *data, size_t len)
+{
+	struct connection *conn = ctx;
+	struct ue *ue = conn->channel->ue;
+	int error;
+
+	if (!conn->receiving)
+		conn->receiving = data[0] >= SIGCOMP_PREFIX && ue->link.compressor ?
+					  FRAMING_SIGCOMP :
+					  FRAMING_PLAIN;
+	if (!conn->sending)
+		conn->sending = conn->receiving;
+	conn->delivering = true;
+	error = conn->receiving == FRAMING_SIGCOMP ? read_sigcomp(conn, data, len) :
+						     read_plain(conn, data, len);
+	conn->delivering = false;
+	if (!conn->channel) {
+		release(conn);
+	} else if (error) {
+		ue->env->counters.sip.malformed++;
+		on_failed(conn, error, true);
+	}
+}
+
+static const struct tcp_ops connection_ops = { on_received, on_failed };
+
+void connection_accept(struct channel *channel, int fd)
+{
+	struct connection *conn = calloc(1, sizeof(*conn));
+
+	if (!conn) {
+		tcp_discard(fd);
+		return;
+	}
+	conn->tcp = tcp_adopt(channel->ue->env->loop, fd, &connection_ops, conn);
+	if (!conn->tcp) {
+		free(conn);
+		return;
+	}
+	close_connection(channel->accepted);
+	conn->channel = channel;
+	conn->accepted = true;
+	channel->accepted = conn;
+}
+
+static int connect_channel(struct channel *channel, struct connection *conn)
+{
+	struct ue *ue = channel->ue;
+	int fd = tcp_socket(&channel->local), ret;
+	struct error err;
+
+	if (fd < 0)
+		return fd;
+	ret = channel->id == UNPROTECTED ? 0 : datapath_protect_tcp(ue->env->datapath, fd, &err);
+	if (ret) {
+		ue_log(WARNING, ue, "%s", err.text);
+		tcp_discard(fd);
+		return ret;
+	}
+	conn->tcp = tcp_connect(ue->env->loop, fd, &channel->remote,
+				(u64)CONNECT_TIMEOUT * ue->sip.timing.t1, &connection_ops, conn);
+	return conn->tcp ? 0 : -errno;
+}
+
+static int open_connection(struct channel *channel, bool compress)
+{
+	struct connection *conn = calloc(1, sizeof(*conn));
+	int ret = conn ? connect_channel(channel, conn) : -ENOMEM;
+
+	if (ret) {
+		free(conn);
+		return ret;
+	}
+	conn->channel = channel;
+	conn->sending = compress ? FRAMING_SIGCOMP : FRAMING_PLAIN;
+	channel->opened = conn;
+	return 0;
+}
+
+/* RFC 3261 18.2.2: a response whose connection has gone takes the one that we can open. */
+static struct connection *connection_for(const struct channel *channel, const struct sip_flow *flow)
+{
+	return flow->accepted && channel->accepted ? channel->accepted : channel->opened;
+}
+
+bool connection_compresses(const struct channel *channel, const struct sip_flow *flow)
+{
+	const struct connection *conn = connection_for(channel, flow);
+
+	return conn && conn->sending ? conn->sending == FRAMING_SIGCOMP : flow->compress;
+}
+
+int connection_send(struct channel *channel, const struct sip_flow *flow, struct str text)
+{
+	bool compress = connection_compresses(channel, flow);
+	int ret = connection_for(channel, flow) ? 0 : open_connection(channel, compress);
+	struct connection *conn = connection_for(channel, flow);
+	struct buf packed = { 0 };
+
+	if (ret)
+		return ret;
+	conn->sending = compress ? FRAMING_SIGCOMP : FRAMING_PLAIN;
+	if (!compress)
+		return tcp_send(conn->tcp, text);
+	ret = link_compress(channel, text, true, &packed);
+	if (!ret)
+		ret = send_record(conn, packed.data, packed.len);
+	if (ret)
+		compressor_lost(channel->ue->link.compressor);
+	buf_free(&packed);
+	return ret;
+}

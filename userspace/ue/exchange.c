@@ -1,0 +1,406 @@
+// SPDX-License-Identifier: MIT
+/* TS 24.229 5.1.1.2 to 5.1.1.6, and RFC 3310. */
+#include <errno.h>
+
+#include "base/encoding.h"
+#include "base/random.h"
+#include "sip/client.h"
+#include "ue/core.h"
+#include "ue/headers.h"
+
+#define AKA_ALGORITHM "AKAv1-MD5"
+#define MAX_NONCE_SIZE 512
+#define CNONCE_SIZE 17
+/* TS 24.229 5.1.1.5.3 */
+#define MAX_INVALID_CHALLENGES 2
+/* A network that keeps asking for another REGISTER gets this many. */
+#define MAX_REQUESTS 6
+/* RFC 3261 10.2.1.1 */
+#define DEFAULT_EXPIRES 3600
+
+#define WRONG_KEY_TEXT \
+	"the network's challenge does not match this UE's key; check k, and opc or op"
+
+static void on_outcome(void *ctx, const struct sip_outcome *outcome);
+
+bool exchange_running(const struct ue *ue)
+{
+	return ue->exchange.done;
+}
+
+static void forget_challenge(struct exchange *exchange)
+{
+	sip_message_put(exchange->unauthorized);
+	exchange->unauthorized = NULL;
+	digest_challenge_clear(&exchange->challenge);
+}
+
+void exchange_abort(struct ue *ue)
+{
+	struct exchange *exchange = &ue->exchange;
+
+	if (exchange->unauthorized)
+		ue->sim->cancel(ue->sim);
+	forget_challenge(exchange);
+	sip_client_abort(&exchange->client);
+	timer_stop(&exchange->patience);
+	str_release(&exchange->credentials);
+	security_drop_next(ue);
+	exchange->done = NULL;
+}
+
+static void finish(struct ue *ue, struct exchange_result *result)
+{
+	exchange_done_fn *done = ue->exchange.done;
+
+	result->kind = ue->exchange.kind;
+	exchange_abort(ue);
+	done(ue, result);
+}
+
+static void fail(struct ue *ue, enum exchange_end end, const struct sip_message *response,
+		 const char *why)
+{
+	struct exchange_result result = { .end = end, .response = response };
+
+	error_format(&result.why, "%s", why);
+	finish(ue, &result);
+}
+
+static void fail_unanswered(struct ue *ue, int error)
+{
+	bool on_new_set = security_temporary(ue);
+	struct error why;
+
+	error_format(
+		&why, "the P-CSCF at %s %s: %s; %s", addr_text(&ue->link.unprotected.remote).text,
+		on_new_set ? "sent a challenge, but does not answer over ESP" : "is unreachable",
+		strerror(error),
+		on_new_set ? "check that no firewall or NAT on the way drops IP protocol 50" :
+			     "check pcscf, and that it runs and can be reached");
+	fail(ue, EXCHANGE_UNANSWERED, NULL, why.text);
+}
+
+static void on_patience_over(struct timer *timer)
+{
+	fail_unanswered(container_of(timer, struct ue, exchange.patience), ETIMEDOUT);
+}
+
+static struct channel *first_channel(struct ue *ue)
+{
+	struct channel *current = security_current(ue);
+
+	return current ? current : &ue->link.unprotected;
+}
+
+static struct channel *channel_in_use(struct ue *ue)
+{
+	struct channel *temporary = security_temporary(ue);
+
+	return temporary ? temporary : first_channel(ue);
+}
+
+static void write_register(struct ue *ue, const struct channel *channel, struct buf *out)
+{
+	struct exchange *exchange = &ue->exchange;
+	const struct sip_request_head head = {
+		.method = SIP_REGISTER,
+		.uri = str_from(ue->config->registrar),
+		.from = ue->impu.text,
+		.to = ue->impu.text,
+		.call_id = str_from(exchange->call_id),
+		.cseq = ++exchange->cseq,
+	};
+
+	sip_write_initial_head(out, &head);
+	headers_write_security(ue, channel, out);
+	buf_puts(out, "Contact: ");
+	headers_write_contact_value(ue, channel, out);
+	buf_printf(out, ";expires=%u\r\n",
+		   exchange->kind == EXCHANGE_REMOVAL ? 0 : exchange->expires);
+	sip_write_header(out, "Authorization", exchange->credentials);
+	security_write_client(ue, out);
+	buf_puts(out, HEADER_SUPPORTED);
+	sip_write_no_body(out);
+}
+
+static void send_register(struct ue *ue)
+{
+	struct exchange *exchange = &ue->exchange;
+	struct channel *channel = channel_in_use(ue);
+	struct sip_flow flow = link_flow(ue, channel);
+	struct buf draft = { 0 };
+	int ret;
+
+	exchange->requests++;
+	write_register(ue, channel, &draft);
+	ret = sip_client_start(&ue->sip, &draft, &flow,
+			       (struct sip_client_owner){ &exchange->client, on_outcome, ue });
+	if (ret) {
+		fail_unanswered(ue, -ret);
+		return;
+	}
+	/* Some networks send the 200 in clear, where it is dropped. Three tries must do. */
+	if (exchange->kind == EXCHANGE_REMOVAL)
+		timer_start(&exchange->patience, ue->sip.timing.t1 * 7ULL / 2);
+}
+
+/* Sends a REGISTER on the channel where the exchange began, with a fresh offer. */
+static void send_with_new_offer(struct ue *ue, struct buf *credentials)
+{
+	struct error err;
+	int ret = buf_keep(&ue->exchange.credentials, credentials);
+
+	if (ret)
+		error_format(&err, "out of memory");
+	if (ret || security_offer(ue, &err))
+		fail(ue, EXCHANGE_BROKEN, NULL, err.text);
+	else
+		send_register(ue);
+}
+
+static void write_credentials(const struct ue *ue, const struct digest_challenge *challenge,
+			      struct str password, struct buf *out)
+{
+	char cnonce[CNONCE_SIZE];
+	const struct digest_credentials credentials = {
+		.username = ue->config->impi,
+		.method = "REGISTER",
+		.uri = ue->config->registrar,
+		.password = password,
+		.cnonce = cnonce,
+	};
+
+	random_token(cnonce, sizeof(cnonce));
+	digest_write(out, challenge, &credentials);
+}
+
+static void send_first(struct ue *ue)
+{
+	const struct digest_challenge none = { .realm = str_from(ue->config->domain) };
+	struct buf credentials = { 0 };
+
+	if (ue->exchange.kind == EXCHANGE_INITIAL)
+		write_credentials(ue, &none, STR_NONE, &credentials);
+	else
+		buf_add_str(&credentials, ue->exchange.accepted_credentials);
+	send_with_new_offer(ue, &credentials);
+}
+
+void exchange_start(struct ue *ue, enum exchange_kind kind, exchange_done_fn *done)
+{
+	struct exchange *exchange = &ue->exchange;
+
+	exchange_abort(ue);
+	exchange->done = done;
+	exchange->kind = kind;
+	exchange->requests = 0;
+	exchange->invalid_challenges = 0;
+	exchange->last_verdict = AKA_ACCEPTED;
+	send_first(ue);
+}
+
+static void answer_challenge(struct ue *ue, const struct aka_result *result)
+{
+	const struct str password = { (const char *)result->res, result->res_len };
+	struct exchange *exchange = &ue->exchange;
+	struct buf credentials = { 0 };
+	struct error err;
+	int ret;
+
+	ue->env->counters.authentications++;
+	exchange->invalid_challenges = 0;
+	write_credentials(ue, &exchange->challenge, password, &credentials);
+	if (buf_keep(&exchange->credentials, &credentials))
+		ret = error_set(&err, ENOMEM, "out of memory");
+	else
+		ret = security_install(ue, exchange->unauthorized, &exchange->mechanism, result,
+				       &err);
+	forget_challenge(exchange);
+	if (ret)
+		fail(ue, EXCHANGE_BROKEN, NULL, err.text);
+	else
+		send_register(ue);
+}
+
+/* A wrong MAC gets an empty response; a stale SQN gets AUTS, and one from an empty password. */
+static void reject_challenge(struct ue *ue, const struct aka_result *result)
+{
+	bool stale = result->verdict == AKA_STALE_SQN;
+	struct exchange *exchange = &ue->exchange;
+	char auts[BASE64_SIZE(AKA_AUTS_SIZE)];
+	struct buf credentials = { 0 };
+
+	if (++exchange->invalid_challenges > MAX_INVALID_CHALLENGES) {
+		fail(ue, EXCHANGE_DISTRUSTED, NULL,
+		     stale ? "the network's SQN stays stale after resynchronisation; check its HSS" :
+			     WRONG_KEY_TEXT);
+		return;
+	}
+	write_credentials(ue, &exchange->challenge, stale ? STR("") : STR_NONE, &credentials);
+	if (stale) {
+		ue->env->counters.resynchronisations++;
+		base64_encode(auts, result->auts, sizeof(result->auts));
+		buf_printf(&credentials, ", auts=\"%s\"", auts);
+	}
+	forget_challenge(exchange);
+	send_with_new_offer(ue, &credentials);
+}
+
+static void on_sim_result(void *ctx, const struct aka_result *result)
+{
+	struct ue *ue = ctx;
+
+	ue->exchange.last_verdict = result->verdict;
+	if (result->verdict == AKA_ACCEPTED)
+		answer_challenge(ue, result);
+	else if (result->verdict == AKA_SIM_FAILED)
+		fail(ue, EXCHANGE_BROKEN, NULL, result->failure);
+	else
+		reject_challenge(ue, result);
+}
+
+static bool find_aka_challenge(struct exchange *exchange, const struct sip_message *response,
+			       struct aka_challenge *aka)
+{
+	u8 nonce[MAX_NONCE_SIZE];
+
+	sip_for_each_header(it, response, SIP_H_WWW_AUTHENTICATE) {
+		if (digest_challenge_parse(&exchange->challenge, it.value) ||
+		    !str_is(exchange->challenge.algorithm, AKA_ALGORITHM) ||
+		    base64_decode(nonce, sizeof(nonce), exchange->challenge.nonce) <
+			    (int)sizeof(*aka))
+			continue;
+		memcpy(aka, nonce, sizeof(*aka));
+		return true;
+	}
+	return false;
+}
+
+static void on_unauthorized(struct ue *ue, struct sip_message *response)
+{
+	struct exchange *exchange = &ue->exchange;
+	struct aka_challenge aka;
+
+	if (!find_aka_challenge(exchange, response, &aka)) {
+		fail(ue, EXCHANGE_REFUSED, response,
+		     "the network's 401 holds no " AKA_ALGORITHM
+		     " challenge; check the subscriber's authentication scheme in the HSS");
+	} else if (mechanism_choose(response, &ue->config->algorithms, &exchange->mechanism)) {
+		exchange->unauthorized = sip_message_get(response);
+		ue->sim->authenticate(ue->sim, &aka, on_sim_result, ue);
+	} else if (exchange->requests <= MAX_INVALID_CHALLENGES) {
+		/* TS 24.229 5.1.1.5.1: start again, with a new Call-ID. */
+		forget_challenge(exchange);
+		random_token(exchange->call_id, sizeof(exchange->call_id));
+		send_first(ue);
+	} else {
+		fail(ue, EXCHANGE_REFUSED, response,
+		     "the P-CSCF offers no security mechanism that this UE accepts; check algorithms and null_encryption, and that the P-CSCF has IPsec on");
+	}
+}
+
+/* The 200 lists every binding of the identity; only that of our protected port counts. */
+static bool find_expiry(struct ue *ue, const struct sip_message *response, u32 *seconds)
+{
+	const struct channel *channel = channel_in_use(ue);
+	struct sip_address contact;
+
+	if (!sip_header_seconds(response, SIP_H_EXPIRES, seconds))
+		*seconds = MIN(ue->exchange.expires, DEFAULT_EXPIRES);
+	sip_for_each_value(it, response, SIP_H_CONTACT) {
+		if (sip_parse_address(it.value, &contact) &&
+		    headers_is_our_contact(ue, channel, &contact.uri)) {
+			sip_parse_seconds(sip_strip_quotes(sip_param(contact.params, "expires")),
+					  seconds);
+			return *seconds;
+		}
+	}
+	return false;
+}
+
+static void on_success(struct ue *ue, const struct sip_message *response)
+{
+	struct exchange_result result = { .end = EXCHANGE_GRANTED, .response = response };
+	struct exchange *exchange = &ue->exchange;
+	bool authenticated = security_temporary(ue);
+
+	if (exchange->kind == EXCHANGE_REMOVAL) {
+		finish(ue, &result);
+	} else if (!authenticated && !security_current(ue)) {
+		fail(ue, EXCHANGE_DISTRUSTED, response,
+		     "the network accepted REGISTER without authenticating itself; turn IMS AKA on there");
+	} else if (!find_expiry(ue, response, &result.expires)) {
+		fail(ue, EXCHANGE_REFUSED, response,
+		     "the network's 200 does not list this UE's contact");
+	} else if ((authenticated &&
+		    str_keep(&exchange->accepted_credentials, exchange->credentials)) ||
+		   security_confirm(ue, result.expires)) {
+		fail(ue, EXCHANGE_BROKEN, response, "cannot extend the life of the SA set");
+	} else {
+		finish(ue, &result);
+	}
+}
+
+static bool raise_expiry(struct exchange *exchange, const struct sip_message *response)
+{
+	u32 minimum;
+
+	if (exchange->kind == EXCHANGE_REMOVAL ||
+	    !sip_header_seconds(response, SIP_H_MIN_EXPIRES, &minimum) ||
+	    minimum <= exchange->expires)
+		return false;
+	exchange->expires = minimum;
+	return true;
+}
+
+static void on_refusal(struct ue *ue, const struct sip_message *response)
+{
+	bool about_identity = response->status == 403 || response->status == 404;
+	struct error why;
+
+	if (ue->exchange.last_verdict == AKA_WRONG_MAC) {
+		fail(ue, EXCHANGE_DISTRUSTED, response, WRONG_KEY_TEXT);
+		return;
+	}
+	error_format(&why, "the network refused REGISTER with %u %.*s%s", response->status,
+		     STR_ARG(response->reason),
+		     about_identity ? "; check that it knows this UE's identities" : "");
+	fail(ue, EXCHANGE_REFUSED, response, why.text);
+}
+
+static void on_outcome(void *ctx, const struct sip_outcome *outcome)
+{
+	struct sip_message *response = outcome->response;
+	struct ue *ue = ctx;
+	bool may_go_on = ue->exchange.requests < MAX_REQUESTS;
+
+	if (response && response->status < 200)
+		return;
+	timer_stop(&ue->exchange.patience);
+	if (!response)
+		fail_unanswered(ue, outcome->error);
+	else if (response->status < 300)
+		on_success(ue, response);
+	else if (response->status == 401 && may_go_on)
+		on_unauthorized(ue, response);
+	else if (response->status == 423 && may_go_on && raise_expiry(&ue->exchange, response))
+		send_first(ue);
+	else
+		on_refusal(ue, response);
+}
+
+void exchange_init(struct ue *ue)
+{
+	struct exchange *exchange = &ue->exchange;
+
+	random_token(exchange->call_id, sizeof(exchange->call_id));
+	exchange->expires = ue->config->expires;
+	timer_init(&exchange->patience, ue_timers(ue), on_patience_over);
+}
+
+void exchange_clear(struct ue *ue)
+{
+	exchange_abort(ue);
+	str_release(&ue->exchange.accepted_credentials);
+}

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+
+#include "base/random.h"
+#include "ue/core.h"
+#include "ue/headers.h"
+
+static void write_access_network(const struct ue *ue, struct buf *out)
+{
+	sip_write_header(out, "P-Access-Network-Info", str_from(ue->config->access_network_info));
+}
+
+void headers_write_security(const struct ue *ue, const struct channel *channel, struct buf *out)
+{
+	buf_puts(out, "Require: sec-agree\r\nProxy-Require: sec-agree\r\n");
+	if (channel->id == UNPROTECTED)
+		return;
+	security_write_verify(channel, out);
+	write_access_network(ue, out);
+}
+
+void headers_write_contact_value(const struct ue *ue, const struct channel *channel,
+				 struct buf *out)
+{
+	struct addr contact = addr_with_port(&channel->local, channel->listening_port);
+
+	buf_printf(out, "<sip:%.*s@%s", STR_ARG(ue->impu.user), addr_text(&contact).text);
+	if (link_announces_sigcomp(ue, channel))
+		buf_printf(out, ";comp=sigcomp;sigcomp-id=%s", ue->instance);
+	buf_puts(out, ">");
+}
+
+/* Networks add parameters to a contact, and some leave out its user or port. */
+bool headers_is_our_contact(const struct ue *ue, const struct channel *channel,
+			    const struct sip_uri *uri)
+{
+	return channel && sip_host_is(uri->host, &channel->local) &&
+	       (!uri->port || uri->port == channel->listening_port) &&
+	       (!uri->user.p || sip_user_equal(uri->user, ue->impu.user));
+}
+
+void headers_write_contact(const struct ue *ue, struct buf *out)
+{
+	buf_puts(out, "Contact: ");
+	headers_write_contact_value(ue, security_current(ue), out);
+	buf_puts(out, "\r\n");
+}
+
+void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method method,
+			   struct str target)
+{
+	const struct channel *channel = security_current(ue);
+	struct str service_route = ue->registration.service_route;
+	char call_id[SIP_CALL_ID_SIZE];
+	struct buf route = { 0 };
+
+	random_token(call_id, sizeof(call_id));
+	buf_printf(&route, "<sip:%s;lr>%s", addr_text(&channel->remote).text,
+		   service_route.len ? ", " : "");
+	buf_add_str(&route, service_route);
+	sip_write_initial_head(out, &(struct sip_request_head){
+					    .method = method,
+					    .uri = target,
+					    .route = buf_str(&route),
+					    .from = ue->registration.identity,
+					    .to = target,
+					    .call_id = str_from(call_id),
+					    .cseq = 1,
+				    });
+	out->failed |= route.failed;
+	buf_free(&route);
+	headers_write_security(ue, channel, out);
+}
+
+void headers_begin_in_dialog(struct ue *ue, struct buf *out, enum sip_method method,
+			     struct sip_dialog *dialog)
+{
+	sip_dialog_write_head(dialog, out, method);
+	if (method != SIP_ACK)
+		headers_write_security(ue, security_current(ue), out);
+}
+
+int headers_send(struct ue *ue, struct buf *draft, struct sip_client_owner owner)
+{
+	struct sip_flow flow = link_flow(ue, security_current(ue));
+
+	return sip_client_start(&ue->sip, draft, &flow, owner);
+}
+
+void headers_prepare_response(struct sip_endpoint *ep, const struct sip_message *request,
+			      struct sip_flow *flow, struct buf *out)
+{
+	struct ue *ue = ue_of(ep);
+
+	/* RFC 3486 5 */
+	flow->compress = ue->link.compressor &&
+			 str_is(sip_param(request->via.params, "comp"), "sigcomp");
+	if (request->method != SIP_CANCEL)
+		write_access_network(ue, out);
+}
+
+int check_target(const char *uri, struct error *err)
+{
+	struct sip_uri parsed;
+
+	if (strlen(uri) > SIP_MAX_REQUEST_URI)
+		return error_set(err, EINVAL, "the URI is longer than %d bytes",
+				 SIP_MAX_REQUEST_URI);
+	if (!sip_parse_uri(str_from(uri), &parsed) || parsed.headers.p ||
+	    (parsed.scheme != SIP_SCHEME_SIP && parsed.scheme != SIP_SCHEME_TEL))
+		return error_set(
+			err, EINVAL,
+			"\"%.100s\" is not a URI such as sip:bob@example.net or tel:+15550102",
+			uri);
+	return 0;
+}
+
+void describe_outcome(struct error *text, const struct sip_outcome *outcome)
+{
+	const struct sip_message *response = outcome->response;
+	u32 seconds;
+
+	if (!response)
+		error_format(text, "no answer to %.*s: %s", STR_ARG(outcome->request->method_name),
+			     strerror(outcome->error));
+	else if (sip_header_seconds(response, SIP_H_RETRY_AFTER, &seconds))
+		error_format(text, "%u %.*s; try again in %u s", response->status,
+			     STR_ARG(response->reason), seconds);
+	else
+		error_format(text, "%u %.*s", response->status, STR_ARG(response->reason));
+}

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: MIT */
+/* The transport of a UE: which channel a message takes, and SigComp on the way. */
+#ifndef UE_LINK_H
+#define UE_LINK_H
+
+#include "sip/endpoint.h"
+#include "ue/channel.h"
+
+struct compressor;
+
+struct link {
+	struct channel unprotected;
+	struct compressor *compressor; /* NULL without SigComp */
+	u32 compartment;
+	bool peer_decompresses;
+};
+
+/* Points the unprotected channel at @pcscf, from the address that leads there. */
+int link_open(struct ue *ue, const struct addr *pcscf, struct error *err);
+void link_close(struct ue *ue);
+
+/* Makes the compartment if SigComp is in use and there is none. */
+int link_begin_compartment(struct ue *ue, struct error *err);
+void link_end_compartment(struct ue *ue);
+
+/* Opens a protected UDP socket whose datagrams go to the UE, and sets the port of @local. */
+int link_open_protected(struct ue *ue, struct addr *local, struct datapath_socket **sock,
+			struct error *err);
+
+bool link_has_tcp(const struct ue *ue);
+
+/* How a new request goes on @channel. */
+struct sip_flow link_flow(const struct ue *ue, const struct channel *channel);
+
+/* Whether we ask for compressed messages on @channel. */
+bool link_announces_sigcomp(const struct ue *ue, const struct channel *channel);
+
+/* For sip_endpoint_ops. */
+int link_send(struct sip_endpoint *ep, const struct sip_flow *flow, struct str text);
+void link_write_sent_by(struct sip_endpoint *ep, const struct sip_flow *flow, struct buf *out);
+
+/* For connection.c. link_receive() may end @channel. */
+int link_compress(struct channel *channel, struct str text, bool stream, struct buf *out);
+bool link_take_nack(struct ue *ue, const struct sigcomp_nack *nack);
+void link_receive(struct channel *channel, const struct datagram *message, struct sip_flow flow);
+
+#endif

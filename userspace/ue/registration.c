@@ -1,0 +1,477 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "ue/backoff.h"
+#include "ue/call.h"
+#include "ue/connection.h"
+#include "ue/core.h"
+#include "ue/request.h"
+
+/* In T1. */
+#define QUIET_TIMEOUT 4
+/* Counts of failures that make for a wait of at least 8, and at least 15 minutes. */
+#define DISTRUSTED_FAILURES 5U
+#define REJECTED_FAILURES 6U
+/* Nearer to the end of a registration than this, no retry is squeezed in. */
+#define LAST_CHANCE_MS (10 * MS_PER_S)
+
+static void on_exchange_done(struct ue *ue, const struct exchange_result *result);
+static void begin(struct ue *ue);
+
+enum ue_state ue_state(const struct ue *ue)
+{
+	const struct registration *reg = &ue->registration;
+
+	if (reg->leaving)
+		return UE_DEREGISTERING;
+	if (reg->bound)
+		return UE_REGISTERED;
+	if (!reg->wanted)
+		return UE_IDLE;
+	return timer_running(&reg->retry) ? UE_WAITING : UE_REGISTERING;
+}
+
+static void publish(struct ue *ue, u16 status)
+{
+	struct registration *reg = &ue->registration;
+	enum ue_state state = ue_state(ue);
+
+	if (state == reg->published)
+		return;
+	reg->published = state;
+	ue_emit(ue, &(struct ue_event){ .type = UE_EVENT_REGISTRATION,
+					.state = state,
+					.failed = state == UE_WAITING,
+					.status = status,
+					.reason = reg->reason });
+}
+
+static void set_reason(struct registration *reg, const char *reason)
+{
+	free(reg->reason);
+	reg->reason = reason ? str_dup(str_from(reason)) : NULL;
+}
+
+static void unbind(struct registration *reg)
+{
+	reg->bound = false;
+	timer_stop(&reg->refresh);
+	timer_stop(&reg->expiry);
+}
+
+/* Everything that rests on the registration ends here, without a word to the network. */
+static void end_services(struct ue *ue, const char *why)
+{
+	exchange_abort(ue);
+	locate_cancel(&ue->registration.locator);
+	unbind(&ue->registration);
+	subscription_stop(ue);
+	calls_drop(ue, why);
+	requests_drop(ue, why);
+}
+
+static void tear_down(struct ue *ue, const char *why)
+{
+	end_services(ue, why);
+	sip_endpoint_reset(&ue->sip);
+	security_drop_all(ue);
+}
+
+static void wait_and_retry(struct ue *ue, u64 delay_ms, const char *why, u16 status)
+{
+	struct registration *reg = &ue->registration;
+
+	reg->pcscfs_tried = 0;
+	set_reason(reg, why);
+	timer_start(&reg->retry, delay_ms);
+	ue_log(WARNING, ue, "%s (next try in %llu s)", why, (delay_ms + MS_PER_S - 1) / MS_PER_S);
+	publish(ue, status);
+}
+
+/* A refusal that another P-CSCF might not give (TS 24.229 5.1.1.2.1). */
+static bool blames_pcscf(const struct exchange_result *result)
+{
+	u16 status = result->response ? result->response->status : 0;
+
+	if (result->end != EXCHANGE_REFUSED)
+		return result->end == EXCHANGE_UNANSWERED;
+	return status == 305 || status == 408 || status == 480 || (status >= 500 && status < 600);
+}
+
+static u64 retry_delay(struct registration *reg, const struct exchange_result *result)
+{
+	u64 asked = response_retry_after_ms(result->response), left = timer_remaining(&reg->expiry);
+
+	reg->failures++;
+	if (result->end == EXCHANGE_DISTRUSTED)
+		return backoff_ms(MAX(reg->failures, DISTRUSTED_FAILURES));
+	if (asked)
+		return asked;
+	if (left > LAST_CHANCE_MS)
+		return MIN(backoff_ms(reg->failures), left / 2);
+	return backoff_ms(reg->failures);
+}
+
+static void on_failure(struct ue *ue, const struct exchange_result *result)
+{
+	struct registration *reg = &ue->registration;
+
+	ue->env->counters.registration_failures++;
+	/* TS 24.229 5.1.1.4.1: with no answer, dialogs and transactions are discarded. */
+	if (!reg->bound || result->end == EXCHANGE_UNANSWERED)
+		tear_down(ue, "the registration is lost");
+	if (!reg->bound && blames_pcscf(result)) {
+		reg->pcscf_turn++;
+		if (++reg->pcscfs_tried < reg->pcscf_count) {
+			ue_log(WARNING, ue, "%s (trying the next P-CSCF)", result->why.text);
+			set_reason(reg, result->why.text);
+			begin(ue);
+			return;
+		}
+	}
+	wait_and_retry(ue, retry_delay(reg, result), result->why.text,
+		       result->response ? result->response->status : 0);
+}
+
+static void on_located(void *ctx, const struct located *located)
+{
+	struct exchange_result failure = { .end = EXCHANGE_UNANSWERED, .why = located->why };
+	struct ue *ue = ctx;
+	struct registration *reg = &ue->registration;
+
+	reg->pcscf_count = located->count;
+	if (!located->count ||
+	    link_open(ue, &located->addrs[reg->pcscf_turn % located->count], &failure.why))
+		on_failure(ue, &failure);
+	else
+		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
+}
+
+/* An initial registration; protected if a set is still there (TS 33.203 7.3.1.4). */
+static void begin(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+
+	timer_stop(&reg->retry);
+	timer_stop(&reg->refresh);
+	publish(ue, 0);
+	if (security_current(ue))
+		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
+	else if (locate_start(&reg->locator, ue->env->resolver, &ue->config->pcscfs,
+			      addr_family(&ue->config->address), on_located, ue))
+		wait_and_retry(ue, backoff_ms(++reg->failures), "out of memory", 0);
+}
+
+static void finish_leaving(struct ue *ue, const char *doubt)
+{
+	struct registration *reg = &ue->registration;
+
+	timer_stop(&reg->quiet);
+	tear_down(ue, "the UE has deregistered");
+	reg->leaving = false;
+	set_reason(reg, doubt);
+	if (doubt)
+		ue_log(WARNING, ue, "deregistered, but the network did not confirm it: %s", doubt);
+	else
+		ue_log(INFO, ue, "deregistered");
+	/* Whoever waits for the deregistration hears of it even if a new registration follows. */
+	reg->published = UE_IDLE;
+	ue_emit(ue, &(struct ue_event){ .type = UE_EVENT_REGISTRATION, .reason = reg->reason });
+	if (reg->wanted)
+		begin(ue);
+}
+
+static void on_quiet(struct timer *timer)
+{
+	struct ue *ue = container_of(timer, struct ue, registration.quiet);
+
+	if (ue->registration.bound) {
+		end_services(ue, "the UE is deregistering");
+		exchange_start(ue, EXCHANGE_REMOVAL, on_exchange_done);
+	} else {
+		finish_leaving(ue, NULL);
+	}
+}
+
+/* TS 24.229 5.1.1.6: calls end first. RFC 3261 10.2: so does a REGISTER that could bind us. */
+static void leave_when_quiet(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+	bool may_bind = exchange_running(ue) && (security_current(ue) || security_temporary(ue));
+
+	if (timer_running(&reg->quiet) && list_empty(&ue->calls) && !may_bind)
+		timer_start(&reg->quiet, 0);
+}
+
+void registration_call_ended(struct ue *ue)
+{
+	leave_when_quiet(ue);
+}
+
+static void schedule(struct registration *reg, u32 seconds)
+{
+	timer_start(&reg->expiry, seconds * MS_PER_S);
+	if (!reg->leaving)
+		timer_start(&reg->refresh, refresh_after_ms(seconds));
+}
+
+static bool is_listed(struct str identities, const struct sip_uri *uri)
+{
+	struct sip_address listed;
+
+	while (identities.len)
+		if (sip_parse_address(sip_cut(&identities, ','), &listed) &&
+		    sip_same_identity(&listed.uri, uri))
+			return true;
+	return false;
+}
+
+bool registration_has_identity(const struct ue *ue, const struct sip_uri *uri)
+{
+	return sip_same_identity(&ue->impu, uri) || is_listed(ue->registration.identities, uri);
+}
+
+/* An identity that P-Associated-URI leaves out is barred, and the first SIP one stands in. */
+static struct str choose_identity(const struct ue *ue)
+{
+	struct str identities = ue->registration.identities;
+	struct sip_address listed;
+
+	if (is_listed(identities, &ue->impu))
+		return ue->impu.text;
+	while (identities.len)
+		if (sip_parse_address(sip_cut(&identities, ','), &listed) &&
+		    listed.uri.scheme == SIP_SCHEME_SIP)
+			return listed.uri.text;
+	return ue->impu.text;
+}
+
+static int keep_list(struct str *slot, const struct sip_message *response, enum sip_header_id id)
+{
+	struct buf list = { 0 };
+
+	sip_join_values(&list, response, id);
+	return buf_keep(slot, &list);
+}
+
+static void on_granted(struct ue *ue, const struct exchange_result *result)
+{
+	struct registration *reg = &ue->registration;
+
+	if (keep_list(&reg->identities, result->response, SIP_H_P_ASSOCIATED_URI) ||
+	    keep_list(&reg->service_route, result->response, SIP_H_SERVICE_ROUTE) ||
+	    str_keep(&reg->identity, choose_identity(ue))) {
+		tear_down(ue, "out of memory");
+		if (!reg->leaving)
+			wait_and_retry(ue, backoff_ms(++reg->failures), "out of memory", 0);
+		return;
+	}
+	log_write(result->kind == EXCHANGE_INITIAL ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG,
+		  "%s: registered as %s through %s for %u s", ue->config->name, reg->identity.p,
+		  addr_text(&ue->link.unprotected.remote).text, result->expires);
+	ue->env->counters.registrations++;
+	connections_close(&ue->link.unprotected);
+	reg->bound = true;
+	reg->failures = 0;
+	reg->pcscfs_tried = 0;
+	set_reason(reg, NULL);
+	schedule(reg, result->expires);
+	if (result->kind == EXCHANGE_INITIAL && !reg->leaving)
+		subscription_start(ue);
+	publish(ue, result->response->status);
+}
+
+/* TS 24.229 5.1.1.4.1: the registrar may have lost us, and an initial registration mends that. */
+static bool calls_for_initial(const struct exchange_result *result)
+{
+	u16 status = result->response ? result->response->status : 0;
+
+	return result->kind == EXCHANGE_REFRESH && result->end == EXCHANGE_REFUSED &&
+	       (status == 408 || status == 500 || status == 504) &&
+	       !response_retry_after_ms(result->response);
+}
+
+static void on_exchange_done(struct ue *ue, const struct exchange_result *result)
+{
+	bool granted = result->end == EXCHANGE_GRANTED;
+
+	if (result->kind == EXCHANGE_REMOVAL) {
+		finish_leaving(ue, granted ? NULL : result->why.text);
+		return;
+	}
+	if (granted)
+		on_granted(ue, result);
+	if (ue->registration.leaving)
+		leave_when_quiet(ue);
+	else if (calls_for_initial(result))
+		begin(ue);
+	else if (!granted)
+		on_failure(ue, result);
+}
+
+static void on_refresh(struct timer *timer)
+{
+	struct ue *ue = container_of(timer, struct ue, registration.refresh);
+
+	if (!exchange_running(ue) && !timer_running(&ue->registration.retry))
+		exchange_start(ue, EXCHANGE_REFRESH, on_exchange_done);
+}
+
+/* An exchange under way may still renew it, so that decides. */
+static void on_expiry(struct timer *timer)
+{
+	struct ue *ue = container_of(timer, struct ue, registration.expiry);
+	struct registration *reg = &ue->registration;
+
+	if (exchange_running(ue))
+		unbind(reg);
+	else
+		tear_down(ue, "the registration has expired");
+	if (!reg->reason)
+		set_reason(reg, "the registration has expired");
+	if (ue_state(ue) == UE_REGISTERING && !exchange_running(ue))
+		begin(ue);
+	publish(ue, 0);
+}
+
+static void on_retry(struct timer *timer)
+{
+	begin(container_of(timer, struct ue, registration.retry));
+}
+
+/* Only an unprotected REGISTER is sure to bring a challenge, and with it a new set. */
+void registration_lost_security(struct ue *ue, bool exhausted)
+{
+	const char *why = exhausted ? "the SA set is running out of sequence numbers" :
+				      "the SA set has expired";
+	struct registration *reg = &ue->registration;
+
+	if (reg->leaving) {
+		finish_leaving(ue, why);
+		return;
+	}
+	ue_log(WARNING, ue, "%s", why);
+	tear_down(ue, why);
+	if (!timer_running(&reg->retry)) {
+		set_reason(reg, why);
+		begin(ue);
+	}
+	publish(ue, 0);
+}
+
+/* TS 24.229 5.1.1.7 */
+static void on_deregistered_by_network(struct ue *ue, const struct reginfo *info)
+{
+	struct registration *reg = &ue->registration;
+	struct error why;
+
+	error_format(&why, "the network has ended the registration (%s)",
+		     reginfo_event_names[info->event]);
+	end_services(ue, why.text);
+	security_wind_down(ue);
+	if (info->event == REGINFO_DEACTIVATED) {
+		ue_log(INFO, ue, "%s", why.text);
+		set_reason(reg, why.text);
+		begin(ue);
+	} else if (info->retry_after) {
+		wait_and_retry(ue, retry_after_ms(info->retry_after), why.text, 0);
+	} else {
+		wait_and_retry(ue,
+			       backoff_ms(info->event == REGINFO_REJECTED ? REJECTED_FAILURES : 1),
+			       why.text, 0);
+	}
+}
+
+void registration_notified(struct ue *ue, const struct reginfo *info)
+{
+	struct registration *reg = &ue->registration;
+
+	if (reg->leaving)
+		return;
+	if (info->verdict == REGINFO_TERMINATED)
+		on_deregistered_by_network(ue, info);
+	else if (info->verdict == REGINFO_SHORTENED && reg->bound &&
+		 info->expires * MS_PER_S < timer_remaining(&reg->expiry))
+		schedule(reg, info->expires); /* TS 24.229 5.1.1.5.2 */
+}
+
+void ue_register(struct ue *ue)
+{
+	enum ue_state state = ue_state(ue);
+
+	ue->registration.wanted = true;
+	if (state == UE_IDLE || state == UE_WAITING)
+		begin(ue);
+}
+
+void ue_deregister(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+	enum ue_state state = ue_state(ue);
+
+	reg->wanted = false;
+	if (state == UE_IDLE || state == UE_DEREGISTERING)
+		return;
+	reg->leaving = true;
+	timer_stop(&reg->retry);
+	timer_stop(&reg->refresh);
+	locate_cancel(&reg->locator);
+	timer_start(&reg->quiet, (u64)QUIET_TIMEOUT * ue->sip.timing.t1);
+	publish(ue, 0);
+	calls_hang_up(ue);
+	leave_when_quiet(ue);
+}
+
+int registration_require(const struct ue *ue, struct error *err)
+{
+	const char *reason = ue->registration.reason;
+
+	if (ue_state(ue) == UE_REGISTERED)
+		return 0;
+	return error_set(err, ENOTCONN, "%s is not registered: %s", ue->config->name,
+			 reason ? reason : "run \"imsctl register\" first");
+}
+
+static s64 remaining_or_none(const struct timer *timer)
+{
+	return timer_running(timer) ? (s64)timer_remaining(timer) : -1;
+}
+
+void ue_status(const struct ue *ue, struct ue_status *status)
+{
+	const struct registration *reg = &ue->registration;
+	const struct addr *pcscf = &ue->link.unprotected.remote;
+
+	*status = (struct ue_status){
+		.state = ue_state(ue),
+		.identity = reg->bound ? reg->identity.p : ue->config->impu,
+		.reason = reg->reason,
+		.pcscf = addr_family(pcscf) ? pcscf : NULL,
+		.expires_in_ms = remaining_or_none(&reg->expiry),
+		.retry_in_ms = remaining_or_none(&reg->retry),
+	};
+}
+
+void registration_init(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+
+	timer_init(&reg->refresh, ue_timers(ue), on_refresh);
+	timer_init(&reg->expiry, ue_timers(ue), on_expiry);
+	timer_init(&reg->retry, ue_timers(ue), on_retry);
+	timer_init(&reg->quiet, ue_timers(ue), on_quiet);
+}
+
+void registration_clear(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+
+	timer_stop(&reg->retry);
+	timer_stop(&reg->quiet);
+	tear_down(ue, "the UE is removed");
+	set_reason(reg, NULL);
+	str_release(&reg->identities);
+	str_release(&reg->identity);
+	str_release(&reg->service_route);
+}

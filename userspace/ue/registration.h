@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: MIT */
+/* When a UE registers, refreshes, tries again and leaves, and what a registration has given it. */
+#ifndef UE_REGISTRATION_H
+#define UE_REGISTRATION_H
+
+#include "ue/reginfo.h"
+#include "ue/ue.h"
+
+struct registration {
+	bool wanted;
+	bool bound; /* the registrar holds our contact */
+	bool leaving;
+	enum ue_state published;
+	unsigned int failures; /* in a row */
+	char *reason;
+
+	struct locator *locator;
+	size_t pcscf_count;
+	size_t pcscf_turn;
+	size_t pcscfs_tried; /* since the last wait */
+
+	struct timer refresh;
+	struct timer expiry;
+	struct timer retry;
+	struct timer quiet; /* while leaving: how long calls and exchanges may take to end */
+
+	struct str identities; /* P-Associated-URI */
+	struct str identity; /* the URI that we act as */
+	struct str service_route;
+};
+
+void registration_init(struct ue *ue);
+void registration_clear(struct ue *ue);
+
+/* 0 if the UE may begin a request. */
+int registration_require(const struct ue *ue, struct error *err);
+bool registration_has_identity(const struct ue *ue, const struct sip_uri *uri);
+
+/* Events from the other parts. */
+void registration_notified(struct ue *ue, const struct reginfo *info);
+void registration_lost_security(struct ue *ue, bool exhausted);
+void registration_call_ended(struct ue *ue);
+
+#endif

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "sip/screen.h"
+#include "ue/call.h"
+#include "ue/core.h"
+#include "ue/headers.h"
+#include "ue/offer.h"
+#include "ue/request.h"
+
+struct request {
+	struct list link;
+	struct ue *ue;
+	struct sip_client *client;
+	u32 id;
+};
+
+static void finish(struct request *request, u16 status, const char *reason)
+{
+	struct ue_event event = {
+		.type = UE_EVENT_REQUEST,
+		.request = request->id,
+		.failed = status < 200 || status >= 300,
+		.status = status,
+		.reason = reason,
+	};
+	struct ue *ue = request->ue;
+
+	sip_client_abort(&request->client);
+	list_del(&request->link);
+	free(request);
+	ue_emit(ue, &event);
+}
+
+static void on_outcome(void *ctx, const struct sip_outcome *outcome)
+{
+	u16 status = outcome->response ? outcome->response->status : 0;
+	struct error text;
+
+	if (status && status < 200)
+		return;
+	describe_outcome(&text, outcome);
+	finish(ctx, status, text.text);
+}
+
+void requests_drop(struct ue *ue, const char *why)
+{
+	list_for_each_entry_safe(struct request, request, &ue->requests, link)
+		finish(request, 0, why);
+}
+
+static int start(struct ue *ue, struct buf *draft, u32 *id, struct error *err)
+{
+	struct request *request = calloc(1, sizeof(*request));
+	int ret = -ENOMEM;
+
+	if (request)
+		ret = headers_send(ue, draft,
+				   (struct sip_client_owner){ &request->client, on_outcome,
+							      request });
+	buf_free(draft);
+	if (ret) {
+		free(request);
+		return error_set(err, -ret, "cannot send the request: %s", strerror(-ret));
+	}
+	request->ue = ue;
+	request->id = ++ue->env->last_id;
+	list_add_tail(&request->link, &ue->requests);
+	*id = request->id;
+	return 0;
+}
+
+int ue_options(struct ue *ue, const char *uri, u32 *id, struct error *err)
+{
+	struct buf draft = { 0 };
+	int ret = check_target(uri, err);
+
+	if (!ret)
+		ret = registration_require(ue, err);
+	if (ret)
+		return ret;
+	headers_begin_initial(ue, &draft, SIP_OPTIONS, str_from(uri));
+	headers_write_contact(ue, &draft);
+	buf_puts(&draft, "Accept: " SDP_TYPE "\r\n");
+	sip_write_no_body(&draft);
+	return start(ue, &draft, id, err);
+}
+
+/* RFC 3261 11.2: outside a dialog, the status is the one that an INVITE would get. */
+void request_receive_options(struct ue *ue, struct sip_server *server)
+{
+	const struct sip_message *request = sip_server_request(server);
+	struct buf headers = { 0 }, body = { 0 };
+
+	buf_puts(&headers, HEADERS_CAPABILITIES "Accept: " SDP_TYPE ", " REGINFO_TYPE "\r\n"
+						"Accept-Encoding: identity\r\n"
+						"Accept-Language: en\r\n");
+	if (sip_accepts_sdp(request))
+		offer_write_capabilities(&body, &security_current(ue)->local);
+	headers.failed |= body.failed;
+	sip_server_send(server, &(struct sip_reply){
+					.status = !request->to.tag.p && calls_busy(ue) ? 486 : 200,
+					.headers = &headers,
+					.content_type = SDP_TYPE,
+					.body = buf_str(&body),
+				});
+	buf_free(&headers);
+	buf_free(&body);
+}

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: MIT */
+/* The subscription to our own registration state (TS 24.229 5.1.1.3, RFC 6665). */
+#ifndef UE_SUBSCRIPTION_H
+#define UE_SUBSCRIPTION_H
+
+#include "sip/dialog.h"
+#include "sip/server.h"
+
+struct ue;
+
+struct subscription {
+	struct sip_client *client;
+	struct sip_message *first_request; /* until there is a dialog */
+	struct sip_dialog dialog;
+	struct timer refresh;
+	struct timer renew; /* a new subscription: this one has run out, or has failed */
+	u32 expires; /* what we ask for */
+	u32 version; /* of the last document */
+	unsigned int failures;
+};
+
+void subscription_init(struct ue *ue);
+
+/* Begins a new one, in place of any other. */
+void subscription_start(struct ue *ue);
+/* Forgets it, without a word to the network. */
+void subscription_stop(struct ue *ue);
+
+void subscription_receive_notify(struct ue *ue, struct sip_server *server);
+
+#endif

@@ -1,0 +1,129 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * One UE, as its owner sees it. It is a set of state machines, fed by the verbs here and by the
+ * layers below. A verb that returns 0 has begun, and an event tells how it ends; events may also
+ * come from inside a verb.
+ */
+#ifndef UE_UE_H
+#define UE_UE_H
+
+#include "sigcomp/sigcomp.h"
+#include "sim/sim.h"
+#include "ue/config.h"
+
+struct ue;
+
+enum ue_state {
+	UE_IDLE,
+	UE_REGISTERING,
+	UE_REGISTERED,
+	UE_DEREGISTERING,
+	UE_WAITING, /* for its next try */
+};
+
+enum call_state {
+	CALL_CALLING,
+	CALL_RINGING,
+	CALL_ANSWERING,
+	CALL_ACTIVE,
+	CALL_ENDING,
+	CALL_ENDED,
+};
+
+struct call_info {
+	u32 id;
+	bool incoming;
+	enum call_state state;
+	const char *remote;
+};
+
+enum ue_event_type {
+	UE_EVENT_REGISTRATION,
+	UE_EVENT_CALL,
+	UE_EVENT_REQUEST, /* a stand-alone request of ours has ended */
+};
+
+struct ue_event {
+	enum ue_event_type type;
+	enum ue_state state;
+	struct call_info call;
+	u32 request;
+	bool failed;
+	u16 status; /* of the response behind the event, or 0 */
+	const char *reason; /* or NULL */
+};
+
+struct ue_counters {
+	struct sip_counters sip;
+	u64 registrations;
+	u64 registration_failures;
+	u64 authentications;
+	u64 resynchronisations;
+	u64 calls_placed;
+	u64 calls_received;
+	u64 compressed_messages;
+	u64 compressed_plain_bytes;
+	u64 compressed_wire_bytes;
+	u64 nacks_sent;
+	u64 nacks_received;
+};
+
+/* What all UEs of a process use. */
+struct ue_env {
+	struct loop *loop;
+	struct datapath *datapath;
+	struct resolver *resolver;
+	struct sigcomp_params sigcomp;
+	struct ue_counters counters;
+	u32 last_spi;
+	u32 last_id; /* of calls and requests */
+	/* It may not call a verb, nor free the UE. */
+	void (*event)(struct ue_env *env, struct ue *ue, const struct ue_event *event);
+};
+
+/* All arguments must outlive the UE. */
+struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim *sim,
+		  const char *instance);
+/* At once, and without a word to the network. */
+void ue_free(struct ue *ue);
+
+const char *ue_name(const struct ue *ue);
+enum ue_state ue_state(const struct ue *ue);
+
+void ue_register(struct ue *ue);
+void ue_deregister(struct ue *ue);
+
+int ue_call(struct ue *ue, const char *uri, u32 *id, struct error *err);
+int ue_options(struct ue *ue, const char *uri, u32 *id, struct error *err);
+
+/* Each takes a call's @id, or 0 for the only one that fits, and first stores the one it chose. */
+int ue_answer(struct ue *ue, u32 *id, struct error *err);
+/* @status refuses a ringing call; 0 for the usual one. */
+int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
+
+struct ue_status {
+	enum ue_state state;
+	const char *identity;
+	const char *reason; /* of the last failure, or NULL */
+	const struct addr *pcscf; /* or NULL */
+	s64 expires_in_ms; /* or -1 */
+	s64 retry_in_ms; /* or -1 */
+};
+
+struct sa_info {
+	u32 id;
+	const char *role;
+	struct algorithms algorithms;
+	struct addr local, remote;
+	struct sa_end ue, pcscf;
+	u64 expires_in_ms;
+};
+
+void ue_status(const struct ue *ue, struct ue_status *status);
+void ue_each_call(const struct ue *ue, void (*fn)(void *ctx, const struct call_info *), void *ctx);
+void ue_each_set(const struct ue *ue, void (*fn)(void *ctx, const struct sa_info *), void *ctx);
+
+extern const char *const ue_state_names[UE_WAITING + 1];
+extern const char *const call_state_names[CALL_ENDED + 1];
+
+#endif
