@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: MIT
+#include <getopt.h>
+#include <stdlib.h>
+
+#include "base/paths.h"
+#include "base/str.h"
+#include "imsctl/daemon.h"
+#include "imsctl/show.h"
+#include "imsctl/sigcomp.h"
+
+#define EXIT_MISUSE 2
+
+enum verb_flags {
+	TAKES_URI = 1 << 0,
+	TAKES_CALL = 1 << 1,
+	TAKES_STATUS = 1 << 2,
+	STREAMS = 1 << 3,
+};
+
+static const struct verb {
+	const char *name;
+	void (*show)(json_t *reply);
+	unsigned int flags;
+	const char *help;
+} verbs[] = {
+	{ "status", show_status, 0, "show each UE's registration and calls" },
+	{ "register", show_registered, 0, "register, or wait for that" },
+	{ "deregister", show_deregistered, 0, "hang up and deregister" },
+	{ "call", show_call_active, TAKES_URI, "place a call and wait for the answer" },
+	{ "answer", show_call_active, TAKES_CALL, "answer the ringing call" },
+	{ "hangup", show_call_ended, TAKES_CALL | TAKES_STATUS, "end, cancel or refuse the call" },
+	{ "options", show_response, TAKES_URI, "send OPTIONS and show the response" },
+	{ "monitor", show_event, STREAMS, "show events as they come" },
+	{ "sa", show_sets, 0, "show the SA sets and their counters" },
+	{ "stats", show_stats, 0, "show the counters of the datapath and the agent" },
+};
+
+struct command {
+	const char *socket;
+	const char *ue;
+	bool json;
+	u32 call;
+	u32 status;
+};
+
+static void print_help(void)
+{
+	printf("Usage: imsctl [-s SOCKET] [-u UE] [--json] VERB\n\n");
+	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
+		printf("  %s%-*s%s\n", verbs[i].name, 20 - (int)strlen(verbs[i].name),
+		       verbs[i].flags & TAKES_URI ? " URI" : "", verbs[i].help);
+	printf("  sigcomp ...         compress or decompress, with no daemon (see its --help)\n\n"
+	       "  -s, --socket PATH   imsd's control socket (default " DEFAULT_CONTROL_PATH ")\n"
+	       "  -u, --ue NAME       the UE, where there is more than one\n"
+	       "      --call ID       the call, where there is more than one\n"
+	       "      --status CODE   the SIP status that refuses a ringing call (default 486)\n"
+	       "      --json          print imsd's reply as it is\n\n"
+	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
+}
+
+static _Noreturn void misuse(const char *subject, const char *problem)
+{
+	if (subject)
+		fprintf(stderr, "imsctl: %s %s\n", subject, problem);
+	fprintf(stderr, "Try \"imsctl --help\".\n");
+	exit(EXIT_MISUSE);
+}
+
+static u32 number_argument(const char *option, u32 min, u32 max, const char *problem)
+{
+	u32 value;
+
+	if (!str_to_u32(str_from(optarg), max, &value) || value < min)
+		misuse(option, problem);
+	return value;
+}
+
+static void parse_options(struct command *command, int argc, char **argv, const char *letters)
+{
+	static const struct option options[] = {
+		{ "socket", required_argument, NULL, 's' },
+		{ "ue", required_argument, NULL, 'u' },
+		{ "json", no_argument, NULL, 'j' },
+		{ "call", required_argument, NULL, 'c' },
+		{ "status", required_argument, NULL, 'S' },
+		{ "help", no_argument, NULL, 'h' },
+		{ 0 },
+	};
+	int option;
+
+	optind = 0;
+	while ((option = getopt_long(argc, argv, letters, options, NULL)) != -1) {
+		switch (option) {
+		case 's':
+			command->socket = optarg;
+			break;
+		case 'u':
+			command->ue = optarg;
+			break;
+		case 'j':
+			command->json = true;
+			break;
+		case 'c':
+			command->call =
+				number_argument("--call", 1, UINT32_MAX, "takes a call's number");
+			break;
+		case 'S':
+			command->status = number_argument("--status", 400, 699, "takes 400 to 699");
+			break;
+		case 'h':
+			print_help();
+			exit(EXIT_SUCCESS);
+		default:
+			misuse(NULL, NULL);
+		}
+	}
+}
+
+static const struct verb *find_verb(const char *name)
+{
+	if (!name)
+		misuse("a verb", "is needed");
+	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
+		if (!strcmp(name, verbs[i].name))
+			return &verbs[i];
+	misuse(name, "is not a verb");
+}
+
+static json_t *make_request(const struct verb *verb, const struct command *command, int count,
+			    char **operands)
+{
+	bool takes_uri = verb->flags & TAKES_URI;
+	json_t *request;
+
+	if (count != takes_uri)
+		misuse(verb->name, takes_uri ? "takes one URI" : "takes no operand");
+	if (command->call && !(verb->flags & TAKES_CALL))
+		misuse(verb->name, "takes no --call");
+	if (command->status && !(verb->flags & TAKES_STATUS))
+		misuse(verb->name, "takes no --status");
+	request = json_pack("{ss}", "verb", verb->name);
+	if ((command->ue && json_object_set_new(request, "ue", json_string(command->ue))) ||
+	    (takes_uri && json_object_set_new(request, "uri", json_string(operands[0]))))
+		misuse("an argument", "is not UTF-8");
+	if (command->call)
+		json_object_set_new(request, "call", json_integer(command->call));
+	if (command->status)
+		json_object_set_new(request, "status", json_integer(command->status));
+	return request;
+}
+
+/* Returns false for a failure. */
+static bool present(const struct verb *verb, const struct command *command, json_t *message)
+{
+	const char *error = json_string_value(json_object_get(message, "error"));
+	bool failed = !message || json_is_false(json_object_get(message, "ok"));
+
+	if (command->json) {
+		json_dumpf(message, stdout, JSON_COMPACT);
+		putchar('\n');
+	} else if (!failed) {
+		verb->show(message);
+	}
+	if (failed)
+		fprintf(stderr, "imsctl: %s\n", error ? error : "the request has failed");
+	json_decref(message);
+	return !fflush(stdout) && !failed;
+}
+
+static bool converse(const struct verb *verb, const struct command *command, const json_t *request)
+{
+	struct error err;
+	FILE *stream = daemon_ask(command->socket, request, &err);
+	bool ok;
+
+	do {
+		json_t *message = stream ? daemon_read(stream, &err) : NULL;
+
+		if (!message) {
+			text_sanitize(err.text);
+			message = json_pack("{sb, ss}", "ok", false, "error", err.text);
+		}
+		ok = present(verb, command, message);
+	} while (ok && verb->flags & STREAMS);
+	if (stream)
+		fclose(stream);
+	return ok;
+}
+
+int main(int argc, char **argv)
+{
+	struct command command = { .socket = DEFAULT_CONTROL_PATH };
+	const struct verb *verb;
+	json_t *request;
+	bool ok;
+
+	/* The first pass stops at the verb, since "sigcomp" has options of its own. */
+	parse_options(&command, argc, argv, "+s:u:h");
+	if (optind < argc && !strcmp(argv[optind], "sigcomp"))
+		return sigcomp_command(argc - optind, argv + optind, command.json);
+	parse_options(&command, argc, argv, "s:u:h");
+	verb = find_verb(argv[optind]);
+	request = make_request(verb, &command, argc - optind - 1, argv + optind + 1);
+	ok = converse(verb, &command, request);
+	json_decref(request);
+	return ok ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: MIT
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "imsctl/show.h"
+
+static const char *text_of(json_t *object, const char *key)
+{
+	const char *text = json_string_value(json_object_get(object, key));
+
+	return text ? text : "";
+}
+
+static long long number_of(json_t *object, const char *key)
+{
+	return json_integer_value(json_object_get(object, key));
+}
+
+static void show_text(json_t *object, const char *key, const char *label)
+{
+	if (json_object_get(object, key))
+		printf("  %s: %s\n", label, text_of(object, key));
+}
+
+static void show_seconds(json_t *object, const char *key, const char *label)
+{
+	long long s = number_of(object, key);
+
+	if (!json_object_get(object, key))
+		return;
+	printf("  %s: in ", label);
+	if (s >= 86400)
+		printf("%lld d %lld h\n", s / 86400, s % 86400 / 3600);
+	else if (s >= 3600)
+		printf("%lld h %lld min\n", s / 3600, s % 3600 / 60);
+	else if (s >= 60)
+		printf("%lld min %lld s\n", s / 60, s % 60);
+	else
+		printf("%lld s\n", s);
+}
+
+static void show_call(json_t *call, const char *id_key)
+{
+	printf("call %lld %s %s: %s", number_of(call, id_key),
+	       strcmp(text_of(call, "direction"), "in") ? "to" : "from", text_of(call, "remote"),
+	       text_of(call, "state"));
+}
+
+static void show_ue(json_t *ue)
+{
+	json_t *call;
+	size_t i;
+
+	printf("\n%s: %s\n", text_of(ue, "name"), text_of(ue, "state"));
+	show_text(ue, "identity", "identity");
+	show_text(ue, "pcscf", "P-CSCF");
+	show_seconds(ue, "expires_in", "expires");
+	show_text(ue, "reason", "reason");
+	show_seconds(ue, "retry_in", "next try");
+	json_array_foreach(json_object_get(ue, "calls"), i, call) {
+		printf("  ");
+		show_call(call, "id");
+		printf("\n");
+	}
+}
+
+static void show_datapath(json_t *reply)
+{
+	const char *datapath = text_of(reply, "datapath");
+
+	printf("datapath: %s%s\n", datapath, strcmp(datapath, "user") ? "" : " (UDP only)");
+}
+
+void show_status(json_t *reply)
+{
+	json_t *ue;
+	size_t i;
+
+	show_datapath(reply);
+	json_array_foreach(json_object_get(reply, "ues"), i, ue)
+		show_ue(ue);
+}
+
+static void show_counters(json_t *counters, bool with_zeros)
+{
+	const char *name;
+	json_t *value;
+
+	json_object_foreach(counters, name, value)
+		if (with_zeros || json_integer_value(value))
+			printf("  %-28s %lld\n", name, json_integer_value(value));
+}
+
+static void show_sa(json_t *set, const char *direction, const char *ue_port, const char *pcscf_port,
+		    const char *spi)
+{
+	printf("  %s %5lld %s %s %5lld  spi 0x%08llx\n", ue_port, number_of(set, ue_port),
+	       direction, pcscf_port, number_of(set, pcscf_port), number_of(set, spi));
+}
+
+void show_sets(json_t *reply)
+{
+	json_t *sets = json_object_get(reply, "sets"), *set;
+	size_t i;
+
+	if (!json_array_size(sets))
+		printf("no SA sets\n");
+	json_array_foreach(sets, i, set) {
+		printf("%s%s: set %lld (%s), %s/%s, %s <-> %s\n", i ? "\n" : "", text_of(set, "ue"),
+		       number_of(set, "id"), text_of(set, "role"), text_of(set, "alg"),
+		       text_of(set, "ealg"), text_of(set, "local"), text_of(set, "remote"));
+		show_sa(set, "->", "port_uc", "port_ps", "spi_ps");
+		show_sa(set, "<-", "port_uc", "port_ps", "spi_uc");
+		show_sa(set, "<-", "port_us", "port_pc", "spi_us");
+		show_sa(set, "->", "port_us", "port_pc", "spi_pc");
+		show_seconds(set, "expires_in", "expires");
+		show_counters(json_object_get(set, "counters"), false);
+	}
+}
+
+void show_stats(json_t *reply)
+{
+	show_datapath(reply);
+	show_counters(json_object_get(reply, "counters"), true);
+	printf("agent:\n");
+	show_counters(json_object_get(reply, "agent"), true);
+}
+
+static void end_with_reason(json_t *object)
+{
+	if (json_object_get(object, "reason"))
+		printf(" (%s)", text_of(object, "reason"));
+	printf("\n");
+}
+
+void show_event(json_t *event)
+{
+	if (!json_object_get(event, "event"))
+		return;
+	printf("%s: ", text_of(event, "ue"));
+	if (json_object_get(event, "call"))
+		show_call(event, "call");
+	else
+		printf("%s", text_of(event, "state"));
+	end_with_reason(event);
+}
+
+void show_registered(json_t *reply)
+{
+	printf("registered\n");
+}
+
+void show_deregistered(json_t *reply)
+{
+	printf("deregistered%s", json_object_get(reply, "reason") ? ", unconfirmed" : "");
+	end_with_reason(reply);
+}
+
+void show_call_active(json_t *reply)
+{
+	printf("call %lld is active\n", number_of(reply, "call"));
+}
+
+void show_call_ended(json_t *reply)
+{
+	printf("call %lld has ended", number_of(reply, "call"));
+	end_with_reason(reply);
+}
+
+void show_response(json_t *reply)
+{
+	printf("%s\n", text_of(reply, "reason"));
+}

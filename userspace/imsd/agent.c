@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "imsd/agent.h"
+
+static void on_event(struct ue_env *env, struct ue *ue, const struct ue_event *event)
+{
+	struct agent *agent = container_of(env, struct agent, env);
+
+	if (agent->observer)
+		agent->observer(agent->observer_ctx, ue, event);
+	if (agent->stopping && event->type == UE_EVENT_REGISTRATION && event->state == UE_IDLE &&
+	    !--agent->still_leaving)
+		loop_stop(env->loop);
+}
+
+/* Each UE holds a few sockets. */
+static void raise_descriptor_limit(void)
+{
+	struct rlimit limit;
+
+	if (getrlimit(RLIMIT_NOFILE, &limit))
+		return;
+	limit.rlim_cur = limit.rlim_max;
+	setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+static int prepare_state_dir(const char *path, struct error *err)
+{
+	int ret = file_make_directory(path, 0700);
+
+	if (!ret && access(path, W_OK | X_OK))
+		ret = -errno;
+	if (ret)
+		error_format(
+			err,
+			"cannot keep state in %s: %s; set state_dir to a directory that this user can write",
+			path, strerror(-ret));
+	return ret;
+}
+
+static int open_account(struct agent *agent, struct account *account, const struct ue_config *ue,
+			const char *state_dir, struct error *err)
+{
+	struct ue_env *env = &agent->env;
+
+	if (ue->transport == TRANSPORT_USE_TCP && datapath_kind(env->datapath) == DATAPATH_USER)
+		return error_set(
+			err, EINVAL,
+			"[ue %s] has transport = tcp, but the user datapath is UDP only; load ims.ko, or use udp",
+			ue->name);
+	account->store = store_open(env->loop, state_dir, ue->impi, err);
+	if (!account->store)
+		return -EIO;
+	account->sim = soft_sim_new(loop_timers(env->loop), &ue->keys, account->store);
+	if (account->sim)
+		account->ue = ue_new(env, ue, account->sim, store_state(account->store)->instance);
+	return account->ue ? 0 : error_set(err, ENOMEM, "out of memory");
+}
+
+int agent_open(struct agent *agent, const struct config *config, struct error *err)
+{
+	const struct daemon_section *daemon = &config->daemon;
+	struct ue_env *env = &agent->env;
+	int ret;
+
+	*agent = (struct agent){ .env = { .sigcomp = daemon->sigcomp, .event = on_event } };
+	raise_descriptor_limit();
+	env->loop = loop_new(daemon->clock_rate, err);
+	if (env->loop)
+		env->datapath = datapath_open(env->loop, daemon->datapath, &env->sigcomp, err);
+	if (env->datapath)
+		env->resolver = resolver_new(env->loop, daemon->dns, err);
+	if (!env->resolver)
+		return -EIO;
+	agent->accounts = calloc(config->ue_count + 1, sizeof(*agent->accounts));
+	if (!agent->accounts)
+		return error_set(err, ENOMEM, "out of memory");
+	ret = prepare_state_dir(daemon->state_dir, err);
+	for (size_t i = 0; !ret && i < config->ue_count; i++)
+		ret = open_account(agent, &agent->accounts[agent->account_count++],
+				   &config->ues[i]->ue, daemon->state_dir, err);
+	return ret;
+}
+
+void agent_close(struct agent *agent)
+{
+	agent->stopping = false;
+	for (size_t i = 0; i < agent->account_count; i++) {
+		struct account *account = &agent->accounts[i];
+
+		ue_free(account->ue);
+		if (account->sim)
+			account->sim->free(account->sim);
+		store_close(account->store);
+	}
+	free(agent->accounts);
+	resolver_free(agent->env.resolver);
+	if (agent->env.datapath)
+		datapath_close(agent->env.datapath);
+	loop_free(agent->env.loop);
+}
+
+void agent_start(struct agent *agent, const struct config *config)
+{
+	for (size_t i = 0; i < agent->account_count; i++)
+		if (config->ues[i]->ue.auto_register)
+			ue_register(agent->accounts[i].ue);
+}
+
+void agent_stop(struct agent *agent)
+{
+	if (agent->stopping) {
+		loop_stop(agent->env.loop);
+		return;
+	}
+	for (size_t i = 0; i < agent->account_count; i++) {
+		ue_deregister(agent->accounts[i].ue);
+		agent->still_leaving += ue_state(agent->accounts[i].ue) != UE_IDLE;
+	}
+	agent->stopping = true;
+	if (!agent->still_leaving)
+		loop_stop(agent->env.loop);
+}
+
+struct ue *agent_find_ue(const struct agent *agent, const char *name, struct error *err)
+{
+	if (!name && agent->account_count == 1)
+		return agent->accounts[0].ue;
+	for (size_t i = 0; name && i < agent->account_count; i++)
+		if (!strcmp(name, ue_name(agent->accounts[i].ue)))
+			return agent->accounts[i].ue;
+	if (name)
+		error_format(err, "there is no UE \"%.64s\"; \"imsctl status\" lists them", name);
+	else if (agent->account_count)
+		error_format(err, "there are %zu UEs; name one with -u", agent->account_count);
+	else
+		error_format(err, "there is no UE; add a [ue NAME] section to the configuration");
+	return NULL;
+}

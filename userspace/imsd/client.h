@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* One connection to the control socket: lines of JSON in and out, one request at a time. */
+#ifndef IMSD_CLIENT_H
+#define IMSD_CLIENT_H
+
+#include <jansson.h>
+
+#include "base/buf.h"
+#include "base/loop.h"
+
+struct client;
+
+struct client_ops {
+	/* No further line comes until client_reply(). */
+	void (*request)(struct client *client, struct str line);
+	/* It must call client_close(). */
+	void (*gone)(struct client *client);
+};
+
+struct client {
+	const struct client_ops *ops;
+	struct watch watch;
+	struct timer step;
+	struct buf in, out;
+	bool busy; /* with a request */
+	bool at_end; /* of its input */
+	bool broken;
+};
+
+/* Takes over @fd, also on failure. */
+int client_open(struct client *client, struct loop *loop, int fd, const struct client_ops *ops);
+void client_close(struct client *client);
+
+/* Both take over @message, and call nothing back before they return. */
+void client_reply(struct client *client, json_t *message);
+/* Leaves the request open. A client that falls too far behind is dropped. */
+void client_notify(struct client *client, json_t *message);
+
+#endif

@@ -1,0 +1,266 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <ini.h>
+#include <stdlib.h>
+
+#include "imsd/config.h"
+#include "imsd/textfile.h"
+
+#define MAX_LINE 4096
+#define MAX_NAME 64
+
+struct reader {
+	struct config *config;
+	struct str rest;
+	unsigned int line;
+	struct section *section;
+	size_t capacity;
+	bool unclaimed; /* inih was given a line, and has not made a setting of it */
+	bool failed;
+	struct error *err;
+};
+
+static bool is_name(struct str name)
+{
+	for (size_t i = 0; i < name.len; i++)
+		if (!ascii_is_alnum(name.p[i]) && !strchr("-_.+@", name.p[i]))
+			return false;
+	return name.len && name.len <= MAX_NAME;
+}
+
+static struct str unquote(struct str value)
+{
+	if (value.len >= 2 && strchr("\"'", value.p[0]) && value.p[value.len - 1] == value.p[0])
+		return (struct str){ value.p + 1, value.len - 2 };
+	return value;
+}
+
+static int add_ue(struct reader *reader, struct str name)
+{
+	struct config *config = reader->config;
+	struct ue_section *account;
+
+	if (!is_name(name))
+		return error_set(
+			reader->err, EINVAL,
+			"write [ue NAME], with a name of at most %d letters, digits and -_.+@",
+			MAX_NAME);
+	if (config->ue_count == reader->capacity) {
+		size_t capacity = 2 * reader->capacity + 1;
+		struct ue_section **ues =
+			reallocarray(config->ues, capacity, sizeof(struct ue_section *));
+
+		if (!ues)
+			return error_set(reader->err, ENOMEM, "out of memory");
+		config->ues = ues;
+		reader->capacity = capacity;
+	}
+	account = ue_section_new(name);
+	if (!account)
+		return error_set(reader->err, ENOMEM, "out of memory");
+	config->ues[config->ue_count++] = account;
+	reader->section = &account->section;
+	return 0;
+}
+
+static bool is_comment(struct str line)
+{
+	return !line.len || line.p[0] == ';' || line.p[0] == '#';
+}
+
+/* inih tells of no section until its first key, and cuts long names, so they are read here. */
+static int open_section(struct reader *reader, struct str line)
+{
+	struct str inside = str_skip(str_cut(&line, ']'), 1), kind = sip_take_token(&inside);
+	struct str name = unquote(str_trim(inside));
+
+	if (!line.p || !is_comment(str_trim(line)))
+		return error_set(reader->err, EINVAL, "a section's line must end with ]");
+	if (str_is(kind, "ue")) {
+		if (add_ue(reader, name))
+			return -EINVAL;
+	} else if (str_is(kind, "daemon") && !name.len) {
+		reader->section = &reader->config->daemon.section;
+	} else {
+		return error_set(reader->err, EINVAL,
+				 "unknown section; write [daemon] or [ue NAME]");
+	}
+	reader->section->line = reader->line;
+	return 0;
+}
+
+static void fail_unless(struct reader *reader, bool condition, const char *why)
+{
+	if (condition || reader->failed)
+		return;
+	error_format(reader->err, "%s", why);
+	reader->failed = true;
+}
+
+/* Gives inih the next line that should be a setting, without its indentation. */
+static char *next_line(char *out, int size, void *ctx)
+{
+	struct reader *reader = ctx;
+
+	fail_unless(reader, !reader->unclaimed,
+		    "write the line as KEY = VALUE, or begin it with ;");
+	while (!reader->failed && reader->rest.len) {
+		struct str line = str_trim(str_cut(&reader->rest, '\n'));
+
+		reader->line++;
+		if (is_comment(line))
+			continue;
+		if (line.p[0] == '[') {
+			reader->failed = open_section(reader, line);
+			continue;
+		}
+		fail_unless(reader, line.len < (size_t)size, "the line is too long");
+		fail_unless(reader, reader->section, "put [daemon] or [ue NAME] above this line");
+		if (reader->failed)
+			break;
+		memcpy(out, line.p, line.len);
+		out[line.len] = '\0';
+		reader->unclaimed = true;
+		return out;
+	}
+	return NULL;
+}
+
+static int on_setting(void *ctx, const char *section, const char *key, const char *text)
+{
+	struct str value = is_comment(str_from(text)) ? STR("") : unquote(str_from(text));
+	struct reader *reader = ctx;
+
+	reader->unclaimed = false;
+	fail_unless(reader, !value.len || !strchr("\"'", value.p[0]),
+		    "the value's quote is not closed; a ; or # after a space begins a comment");
+	if (!reader->failed)
+		reader->failed = section_set(reader->section, str_from(key), value, reader->err);
+	return !reader->failed;
+}
+
+static int parse(struct config *config, const char *path, struct str text, struct error *err)
+{
+	struct reader reader = { .config = config, .rest = text, .err = err };
+	static char comment_marks[] = ";#";
+
+	ini_max_line = MAX_LINE;
+	ini_inline_comment_prefixes = comment_marks;
+	fail_unless(&reader, !ini_parse_stream(next_line, &reader, on_setting, &reader),
+		    "the line cannot be read");
+	if (reader.failed)
+		error_prefix(err, "%s:%u: ", path, reader.line);
+	return reader.failed ? -EINVAL : 0;
+}
+
+struct unique {
+	struct table_node node;
+	const struct ue_section *account;
+};
+
+static struct str name_of(const struct ue_section *account)
+{
+	return str_from(account->ue.name);
+}
+
+static struct str impi_of(const struct ue_section *account)
+{
+	return str_from(account->ue.impi);
+}
+
+static const struct ue_section *find_or_add(struct table *table, struct unique *entry,
+					    struct str (*key_of)(const struct ue_section *))
+{
+	struct str key = key_of(entry->account);
+	u32 hash = table_hash(0, key.p, key.len);
+
+	table_for_each_match(node, table, hash) {
+		const struct ue_section *other = container_of(node, struct unique, node)->account;
+
+		if (str_eq(key, key_of(other)))
+			return other;
+	}
+	table_add(table, &entry->node, hash);
+	return NULL;
+}
+
+static int check_unique(const struct config *config, const char *path, const char *what,
+			struct str (*key_of)(const struct ue_section *), struct error *err)
+{
+	struct unique *entries = calloc(config->ue_count + 1, sizeof(*entries));
+	int ret = entries ? 0 : error_set(err, ENOMEM, "out of memory");
+	struct table table = { 0 };
+
+	for (size_t i = 0; !ret && i < config->ue_count; i++) {
+		const struct ue_section *account = config->ues[i], *other;
+
+		entries[i].account = account;
+		other = find_or_add(&table, &entries[i], key_of);
+		if (other)
+			ret = error_set(
+				err, EINVAL,
+				"%s:%u: [ue %s] has the %s of the UE on line %u; give each its own",
+				path, account->section.line, account->ue.name, what,
+				other->section.line);
+	}
+	table_free(&table);
+	free(entries);
+	return ret;
+}
+
+static int complete(struct config *config, const char *path, struct error *err)
+{
+	struct section *daemon = &config->daemon.section;
+
+	if (daemon->type->complete(daemon, err)) {
+		error_prefix(err, "%s:%u: [daemon] ", path, daemon->line);
+		return -EINVAL;
+	}
+	for (size_t i = 0; i < config->ue_count; i++) {
+		struct section *section = &config->ues[i]->section;
+
+		if (section->type->complete(section, err)) {
+			error_prefix(err, "%s:%u: [ue %s] ", path, section->line,
+				     config->ues[i]->ue.name);
+			return -EINVAL;
+		}
+	}
+	return 0;
+}
+
+int config_load(struct config *config, const char *path, struct error *err)
+{
+	struct buf text = { 0 };
+	int ret;
+
+	*config = (struct config){ 0 };
+	daemon_section_init(&config->daemon);
+	ret = textfile_read(path, &text, err);
+	if (!ret)
+		ret = parse(config, path, buf_str(&text), err);
+	textfile_free(&text);
+	if (!ret)
+		ret = check_unique(config, path, "name", name_of, err);
+	if (!ret)
+		ret = complete(config, path, err);
+	/* Two UEs of one subscriber would spoil each other's SQN. */
+	return ret ? ret : check_unique(config, path, "private identity", impi_of, err);
+}
+
+void config_clear(struct config *config)
+{
+	for (size_t i = 0; i < config->ue_count; i++)
+		ue_section_free(config->ues[i]);
+	free(config->ues);
+	section_clear(&config->daemon.section);
+}
+
+void config_show(const struct config *config, struct buf *out)
+{
+	buf_puts(out, "[daemon]\n");
+	section_show(&config->daemon.section, out);
+	for (size_t i = 0; i < config->ue_count; i++) {
+		buf_printf(out, "\n[ue %s]\n", config->ues[i]->ue.name);
+		section_show(&config->ues[i]->section, out);
+	}
+}

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "base/paths.h"
+#include "imsd/control.h"
+
+#define EXIT_MISUSE 2
+
+static const char usage[] =
+	"Usage: imsd [-c FILE] [--check]\n"
+	"Runs IMS UEs in the foreground. SIGTERM hangs up, deregisters and exits.\n"
+	"\n"
+	"  -c, --config FILE  the configuration (default " DEFAULT_CONFIG_PATH ")\n"
+	"      --check        validate it, print the settings in force, and exit\n"
+	"  -h, --help         show this text\n";
+
+struct signals {
+	struct watch watch;
+	struct agent *agent;
+};
+
+static void on_signal(struct watch *watch, unsigned int events)
+{
+	struct signalfd_siginfo info;
+
+	if (read(watch->fd, &info, sizeof(info)) != sizeof(info))
+		return;
+	log_info("stopping");
+	agent_stop(container_of(watch, struct signals, watch)->agent);
+}
+
+static int open_signal_fd(void)
+{
+	sigset_t set;
+
+	signal(SIGPIPE, SIG_IGN);
+	sigemptyset(&set);
+	sigaddset(&set, SIGTERM);
+	sigaddset(&set, SIGINT);
+	sigprocmask(SIG_BLOCK, &set, NULL);
+	return signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+}
+
+static int serve(struct agent *agent, const struct config *config, int signal_fd, struct error *err)
+{
+	struct control *control = control_open(agent, config->daemon.control, err);
+	struct signals signals = { .agent = agent };
+	int ret;
+
+	if (!control)
+		return -EIO;
+	ret = watch_start(&signals.watch, agent->env.loop, signal_fd, POLLIN, on_signal);
+	if (!ret) {
+		agent_start(agent, config);
+		ret = loop_run(agent->env.loop);
+	}
+	if (ret)
+		error_format(err, "the event loop has failed: %s", strerror(-ret));
+	watch_stop(&signals.watch);
+	control_close(control);
+	return ret;
+}
+
+static int run(const struct config *config, struct error *err)
+{
+	int signal_fd = open_signal_fd(), ret;
+	struct agent agent;
+
+	if (signal_fd < 0)
+		return error_set(err, EIO, "cannot watch for signals: %m");
+	log_set_level(config->daemon.log_level);
+	ret = agent_open(&agent, config, err);
+	if (!ret)
+		ret = serve(&agent, config, signal_fd, err);
+	agent_close(&agent);
+	close(signal_fd);
+	return ret;
+}
+
+static int show(const struct config *config, struct error *err)
+{
+	struct buf text = { 0 };
+	int ret = 0;
+
+	config_show(config, &text);
+	if (text.failed || fputs(text.data, stdout) == EOF || fflush(stdout))
+		ret = error_set(err, EIO, "cannot print the settings: %m");
+	buf_free(&text);
+	return ret;
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "config", required_argument, NULL, 'c' },
+		{ "check", no_argument, NULL, 'C' },
+		{ "help", no_argument, NULL, 'h' },
+		{ 0 },
+	};
+	const char *path = DEFAULT_CONFIG_PATH;
+	bool check = false;
+	struct config config;
+	struct error err;
+	int option, ret;
+
+	while ((option = getopt_long(argc, argv, "c:h", options, NULL)) == 'c' || option == 'C') {
+		path = option == 'c' ? optarg : path;
+		check |= option == 'C';
+	}
+	if (option != -1 || optind != argc) {
+		fputs(usage, option == 'h' ? stdout : stderr);
+		return option == 'h' ? EXIT_SUCCESS : EXIT_MISUSE;
+	}
+	ret = config_load(&config, path, &err);
+	if (!ret)
+		ret = check ? show(&config, &err) : run(&config, &err);
+	if (ret)
+		log_error("%s", err.text);
+	config_clear(&config);
+	return ret ? EXIT_FAILURE : EXIT_SUCCESS;
+}

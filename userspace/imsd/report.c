@@ -1,0 +1,215 @@
+// SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
+#include "imsd/report.h"
+
+static void add_number(json_t *object, const char *key, u64 number)
+{
+	json_object_set_new(object, key, json_integer((json_int_t)number));
+}
+
+void report_add_nonzero(json_t *object, const char *key, u64 number)
+{
+	if (number)
+		add_number(object, key, number);
+}
+
+void report_add_text(json_t *object, const char *key, const char *text)
+{
+	char *safe = text ? str_dup(str_from(text)) : NULL;
+
+	if (!safe)
+		return;
+	text_sanitize(safe);
+	json_object_set_new(object, key, json_string(safe));
+	free(safe);
+}
+
+static void add_seconds(json_t *object, const char *key, s64 ms)
+{
+	if (ms >= 0)
+		add_number(object, key, ((u64)ms + MS_PER_S - 1) / MS_PER_S);
+}
+
+static json_t *add_new(json_t *object, const char *key, json_t *child)
+{
+	return json_object_set_new(object, key, child) ? NULL : child;
+}
+
+static json_t *append_object(json_t *array)
+{
+	json_t *object = json_object();
+
+	return json_array_append_new(array, object) ? NULL : object;
+}
+
+json_t *report_success(void)
+{
+	return json_pack("{sb}", "ok", true);
+}
+
+json_t *report_failure(const char *why)
+{
+	json_t *reply = json_pack("{sb}", "ok", false);
+
+	report_add_text(reply, "error", why ? why : "out of memory");
+	return reply;
+}
+
+static void add_call_fields(json_t *object, const struct call_info *call)
+{
+	report_add_text(object, "direction", call->incoming ? "in" : "out");
+	report_add_text(object, "state", call_state_names[call->state]);
+	report_add_text(object, "remote", call->remote);
+}
+
+static void add_call(void *calls, const struct call_info *call)
+{
+	json_t *object = append_object(calls);
+
+	add_number(object, "id", call->id);
+	add_call_fields(object, call);
+}
+
+static void add_ue(json_t *ues, const struct ue *ue)
+{
+	json_t *object = append_object(ues);
+	struct ue_status status;
+
+	ue_status(ue, &status);
+	report_add_text(object, "name", ue_name(ue));
+	report_add_text(object, "state", ue_state_names[status.state]);
+	report_add_text(object, "identity", status.identity);
+	if (status.pcscf)
+		report_add_text(object, "pcscf", addr_text(status.pcscf).text);
+	add_seconds(object, "expires_in", status.expires_in_ms);
+	report_add_text(object, "reason", status.reason);
+	add_seconds(object, "retry_in", status.retry_in_ms);
+	ue_each_call(ue, add_call, add_new(object, "calls", json_array()));
+}
+
+static json_t *success_with_datapath(const struct agent *agent)
+{
+	json_t *reply = report_success();
+
+	report_add_text(reply, "datapath", datapath_names[datapath_kind(agent->env.datapath)]);
+	return reply;
+}
+
+json_t *report_status(const struct agent *agent, const struct ue *only)
+{
+	json_t *reply = success_with_datapath(agent), *ues = add_new(reply, "ues", json_array());
+
+	for (size_t i = 0; i < agent->account_count; i++)
+		if (!only || only == agent->accounts[i].ue)
+			add_ue(ues, agent->accounts[i].ue);
+	return reply;
+}
+
+static void add_counter(void *counters, const char *name, u64 value)
+{
+	add_number(counters, name, value);
+}
+
+struct set_listing {
+	struct datapath *datapath;
+	const struct ue *ue;
+	json_t *sets;
+};
+
+static void add_set(void *ctx, const struct sa_info *set)
+{
+	struct set_listing *listing = ctx;
+	json_t *object = append_object(listing->sets);
+
+	report_add_text(object, "ue", ue_name(listing->ue));
+	add_number(object, "id", set->id);
+	report_add_text(object, "role", set->role);
+	report_add_text(object, "alg", alg_name(set->algorithms.alg));
+	report_add_text(object, "ealg", ealg_name(set->algorithms.ealg));
+	report_add_text(object, "local", addr_ip_text(&set->local).text);
+	report_add_text(object, "remote", addr_ip_text(&set->remote).text);
+	add_number(object, "port_uc", set->ue.port_c);
+	add_number(object, "port_us", set->ue.port_s);
+	add_number(object, "port_pc", set->pcscf.port_c);
+	add_number(object, "port_ps", set->pcscf.port_s);
+	add_number(object, "spi_uc", set->ue.spi_c);
+	add_number(object, "spi_us", set->ue.spi_s);
+	add_number(object, "spi_pc", set->pcscf.spi_c);
+	add_number(object, "spi_ps", set->pcscf.spi_s);
+	add_seconds(object, "expires_in", (s64)set->expires_in_ms);
+	datapath_set_counters(listing->datapath, set->id, add_counter,
+			      add_new(object, "counters", json_object()));
+}
+
+json_t *report_sets(const struct agent *agent, const struct ue *only)
+{
+	json_t *reply = report_success();
+	struct set_listing listing = {
+		.datapath = agent->env.datapath,
+		.sets = add_new(reply, "sets", json_array()),
+	};
+
+	for (size_t i = 0; i < agent->account_count; i++) {
+		listing.ue = agent->accounts[i].ue;
+		if (!only || only == listing.ue)
+			ue_each_set(listing.ue, add_set, &listing);
+	}
+	return reply;
+}
+
+static void add_agent_counters(json_t *object, const struct ue_counters *counters)
+{
+	add_number(object, "sip_received", counters->sip.received);
+	add_number(object, "sip_sent", counters->sip.sent);
+	add_number(object, "sip_retransmitted", counters->sip.retransmitted);
+	add_number(object, "sip_malformed", counters->sip.malformed);
+	add_number(object, "sip_stray", counters->sip.stray);
+	add_number(object, "sip_inadmissible", counters->sip.inadmissible);
+	add_number(object, "sip_overloaded", counters->sip.overloaded);
+	add_number(object, "sip_timeouts", counters->sip.timeouts);
+	add_number(object, "registrations", counters->registrations);
+	add_number(object, "registration_failures", counters->registration_failures);
+	add_number(object, "authentications", counters->authentications);
+	add_number(object, "resynchronisations", counters->resynchronisations);
+	add_number(object, "calls_placed", counters->calls_placed);
+	add_number(object, "calls_received", counters->calls_received);
+	add_number(object, "compressed_messages", counters->compressed_messages);
+	add_number(object, "compressed_plain_bytes", counters->compressed_plain_bytes);
+	add_number(object, "compressed_wire_bytes", counters->compressed_wire_bytes);
+	add_number(object, "nacks_sent", counters->nacks_sent);
+	add_number(object, "nacks_received", counters->nacks_received);
+}
+
+json_t *report_stats(const struct agent *agent)
+{
+	json_t *reply = success_with_datapath(agent);
+	int ret = datapath_counters(agent->env.datapath, add_counter,
+				    add_new(reply, "counters", json_object()));
+	struct error err;
+
+	add_agent_counters(add_new(reply, "agent", json_object()), &agent->env.counters);
+	if (!ret)
+		return reply;
+	json_decref(reply);
+	error_format(&err, "cannot read the datapath's counters: %s", strerror(-ret));
+	return report_failure(err.text);
+}
+
+json_t *report_event(const struct ue *ue, const struct ue_event *event)
+{
+	bool is_call = event->type == UE_EVENT_CALL;
+	json_t *object = json_object();
+
+	report_add_text(object, "event", is_call ? "call" : "registration");
+	report_add_text(object, "ue", ue_name(ue));
+	if (is_call) {
+		add_number(object, "call", event->call.id);
+		add_call_fields(object, &event->call);
+	} else {
+		report_add_text(object, "state", ue_state_names[event->state]);
+	}
+	report_add_nonzero(object, "status", event->status);
+	report_add_text(object, "reason", event->reason);
+	return object;
+}

@@ -1,0 +1,315 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/un.h>
+
+#include "base/paths.h"
+#include "imsd/section.h"
+
+#define MCC_LENGTH 3
+#define LONGEST_KEY_NAME 24
+
+const char *const datapath_names[] = { "auto", "kernel", "user" };
+static const char *const sigcomp_names[] = { "no", "yes", "always" };
+static const char *const transport_names[] = { "udp", "tcp" };
+
+#define DAEMON(key, field, type) \
+	.name = (key), .kind = &setting_##type, .offset = offsetof(struct daemon_section, field)
+#define UE(key, field, type) \
+	.name = (key), .kind = &setting_##type, .offset = offsetof(struct ue_section, field)
+#define RANGE(low, high) .min = (low), .max = (high)
+#define NAMES(list) .names = (list), .max = ARRAY_SIZE(list) - 1
+
+static const struct setting daemon_settings[] = {
+	{ DAEMON("datapath", datapath, choice), NAMES(datapath_names) },
+	{ DAEMON("control", control, text) },
+	{ DAEMON("state_dir", state_dir, text) },
+	{ DAEMON("log_level", log_level, choice), NAMES(log_level_names) },
+	{ DAEMON("dns", dns, name_servers) },
+	{ DAEMON("sigcomp_dms", sigcomp.dms, power_of_two), RANGE(8192, 65536) },
+	{ DAEMON("sigcomp_sms", sigcomp.sms, power_of_two), RANGE(2048, 65536) },
+	{ DAEMON("sigcomp_cpb", sigcomp.cpb, power_of_two), RANGE(16, 128) },
+	{ DAEMON("clock_rate", clock_rate, number), RANGE(1, 10000) },
+};
+
+static const struct setting ue_settings[] = {
+	{ UE("imsi", imsi, imsi) },
+	{ UE("mnc_length", mnc_length, number), RANGE(2, 3) },
+	{ UE("impi", ue.impi, text) },
+	{ UE("impu", ue.impu, identity) },
+	{ UE("domain", ue.domain, host_name) },
+	{ UE("k", ue.keys.k, key) },
+	{ UE("opc", ue.keys.opc, key) },
+	{ UE("op", op, key) },
+	{ UE("pcscf", ue.pcscfs, pcscfs) },
+	{ UE("address", ue.address, address) },
+	{ UE("port", ue.port, number), RANGE(1, UINT16_MAX) },
+	{ UE("algorithms", ue.algorithms, algorithms) },
+	{ UE("null_encryption", null_encryption, flag) },
+	{ UE("sigcomp", ue.sigcomp, choice), NAMES(sigcomp_names) },
+	{ UE("transport", ue.transport, choice), NAMES(transport_names) },
+	{ UE("tcp_switch", ue.tcp_switch, flag) },
+	{ UE("auto_register", ue.auto_register, flag) },
+	{ UE("auto_answer", ue.auto_answer, flag) },
+	{ UE("max_calls", ue.max_calls, number), RANGE(1, 256) },
+	{ UE("expires", ue.expires, number), RANGE(1, INT32_MAX) },
+	{ UE("access_network_info", ue.access_network_info, text) },
+	{ UE("t1", ue.timing.t1, number), RANGE(10, 60000) },
+	{ UE("t2", ue.timing.t2, number), RANGE(10, 600000) },
+	{ UE("t4", ue.timing.t4, number), RANGE(10, 600000) },
+};
+
+/* Kamailio takes the last offer, so the best that every network has comes last. */
+static const struct algorithm_list default_algorithms = {
+	.pairs = { { SA_ALG_HMAC_MD5_96, SA_EALG_NULL },
+		   { SA_ALG_HMAC_MD5_96, SA_EALG_DES_EDE3_CBC },
+		   { SA_ALG_HMAC_MD5_96, SA_EALG_AES_CBC },
+		   { SA_ALG_HMAC_SHA_1_96, SA_EALG_NULL },
+		   { SA_ALG_HMAC_SHA_1_96, SA_EALG_DES_EDE3_CBC },
+		   { SA_ALG_HMAC_SHA_1_96, SA_EALG_AES_CBC } },
+	.count = 6,
+};
+
+static int find_setting(const struct setting *settings, size_t count, struct str key)
+{
+	for (size_t i = 0; i < count; i++)
+		if (str_is(key, settings[i].name))
+			return (int)i;
+	return -1;
+}
+
+static bool is_given(const struct section *section, const char *key)
+{
+	int index = find_setting(section->type->settings, section->type->count, str_from(key));
+
+	return index >= 0 && section->given >> index & 1;
+}
+
+/* A line that lacks its '=' may have a secret where the key should be. */
+static bool is_safe_to_quote(struct str key)
+{
+	unsigned int digits = 0;
+
+	for (size_t i = 0; i < key.len; i++)
+		digits += ascii_is_digit(key.p[i]);
+	return key.len <= LONGEST_KEY_NAME && digits < 2 && sip_is_token(key);
+}
+
+static int refuse_key(struct str key, struct error *err)
+{
+	if (find_setting(daemon_settings, ARRAY_SIZE(daemon_settings), key) >= 0)
+		return error_set(err, EINVAL, "%.*s belongs in [daemon]; move it there",
+				 STR_ARG(key));
+	if (find_setting(ue_settings, ARRAY_SIZE(ue_settings), key) >= 0)
+		return error_set(err, EINVAL, "%.*s belongs in a [ue NAME] section; move it there",
+				 STR_ARG(key));
+	if (!is_safe_to_quote(key))
+		return error_set(err, EINVAL,
+				 "this is no known key; write the line as KEY = VALUE");
+	return error_set(err, EINVAL,
+			 "unknown key \"%.*s\"; check its spelling, or remove the line",
+			 STR_ARG(key));
+}
+
+int section_set(struct section *section, struct str key, struct str value, struct error *err)
+{
+	int index = find_setting(section->type->settings, section->type->count, key), ret;
+	const struct setting *setting;
+
+	if (index < 0)
+		return refuse_key(key, err);
+	setting = &section->type->settings[index];
+	if (section->given >> index & 1)
+		ret = error_set(err, EINVAL, "is set twice in this section; keep one");
+	else if (!value.len)
+		ret = error_set(err, EINVAL, "has no value; give one, or remove the line");
+	else
+		ret = setting->kind->parse(setting, (char *)section + setting->offset, value, err);
+	if (ret)
+		error_prefix(err, "%s ", setting->name);
+	section->given |= 1ULL << index;
+	return ret;
+}
+
+void section_show(const struct section *section, struct buf *out)
+{
+	for (size_t i = 0; i < section->type->count; i++) {
+		const struct setting *setting = &section->type->settings[i];
+		struct buf value = { 0 };
+
+		if (setting->kind != &setting_key || section->given >> i & 1)
+			setting->kind->show(setting, (const char *)section + setting->offset,
+					    &value);
+		if (value.len)
+			buf_printf(out, "%s = %s\n", setting->name, value.data);
+		buf_free(&value);
+	}
+}
+
+void section_clear(struct section *section)
+{
+	for (size_t i = 0; i < section->type->count; i++) {
+		const struct setting *setting = &section->type->settings[i];
+
+		if (setting->kind->clear)
+			setting->kind->clear((char *)section + setting->offset);
+	}
+}
+
+static printf_like(2, 3) int set_default(char **slot, const char *fmt, ...)
+{
+	va_list args;
+	int len;
+
+	if (*slot)
+		return 0;
+	va_start(args, fmt);
+	len = vasprintf(slot, fmt, args);
+	va_end(args);
+	if (len >= 0)
+		return 0;
+	*slot = NULL;
+	return -ENOMEM;
+}
+
+static int complete_daemon(struct section *section, struct error *err)
+{
+	struct daemon_section *daemon = container_of(section, struct daemon_section, section);
+	struct sockaddr_un address;
+
+	if (set_default(&daemon->control, DEFAULT_CONTROL_PATH) ||
+	    set_default(&daemon->state_dir, DEFAULT_STATE_DIR))
+		return error_set(err, ENOMEM, "out of memory");
+	if (strlen(daemon->control) >= sizeof(address.sun_path))
+		return error_set(err, EINVAL, "needs a control path of at most %zu bytes",
+				 sizeof(address.sun_path) - 1);
+	return 0;
+}
+
+/* Canada and the United States; elsewhere two digits are the rule. */
+static u32 usual_mnc_length(const char *imsi)
+{
+	u32 mcc = 0;
+
+	str_to_u32((struct str){ imsi, MCC_LENGTH }, UINT32_MAX, &mcc);
+	return mcc == 302 || (mcc >= 310 && mcc <= 316) ? 3 : 2;
+}
+
+/* TS 23.003 13.2 to 13.4B */
+static int derive_identities(struct ue_section *account)
+{
+	struct ue_config *ue = &account->ue;
+	const char *imsi = account->imsi;
+
+	if (!account->mnc_length)
+		account->mnc_length = usual_mnc_length(imsi);
+	if (set_default(&ue->domain, "ims.mnc%s%.*s.mcc%.3s.3gppnetwork.org",
+			account->mnc_length == 2 ? "0" : "", (int)account->mnc_length,
+			imsi + MCC_LENGTH, imsi) ||
+	    set_default(&ue->impi, "%s@%s", imsi, ue->domain))
+		return -ENOMEM;
+	return set_default(&ue->impu, "sip:%s@%s", imsi, ue->domain);
+}
+
+static int complete_identities(struct ue_section *account, struct error *err)
+{
+	struct ue_config *ue = &account->ue;
+
+	if (!account->imsi && !(ue->impi && ue->impu && ue->domain))
+		return error_set(err, EINVAL,
+				 "has no identity; set imsi, or impi, impu and domain");
+	if ((account->imsi && derive_identities(account)) ||
+	    set_default(&ue->registrar, "sip:%s", ue->domain))
+		return error_set(err, ENOMEM, "out of memory");
+	return 0;
+}
+
+static int complete_keys(struct ue_section *account, struct error *err)
+{
+	bool has_op = is_given(&account->section, "op");
+
+	if (!is_given(&account->section, "k"))
+		return error_set(err, EINVAL, "has no k; add the subscriber's key");
+	if (has_op == is_given(&account->section, "opc"))
+		return error_set(err, EINVAL, "needs opc or op, and not both");
+	if (has_op && !milenage_derive_opc(&account->ue.keys, account->op))
+		return error_set(err, EIO,
+				 "needs AES, which OpenSSL refuses; check its configuration");
+	return 0;
+}
+
+static int complete_algorithms(struct ue_section *account, struct error *err)
+{
+	struct algorithm_list *list = &account->ue.algorithms;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < list->count; i++)
+		if (account->null_encryption || list->pairs[i].ealg != SA_EALG_NULL)
+			list->pairs[kept++] = list->pairs[i];
+	list->count = kept;
+	if (!kept)
+		return error_set(
+			err, EINVAL,
+			"has null_encryption = no, and no pair in algorithms that encrypts");
+	return 0;
+}
+
+static int complete_ue(struct section *section, struct error *err)
+{
+	struct ue_section *account = container_of(section, struct ue_section, section);
+
+	if (complete_identities(account, err) || complete_keys(account, err) ||
+	    complete_algorithms(account, err))
+		return -EINVAL;
+	if (!account->ue.pcscfs.count)
+		return error_set(err, EINVAL, "has no pcscf; add its address or name");
+	if (account->ue.timing.t2 < account->ue.timing.t1)
+		return error_set(err, EINVAL, "needs a t2 of at least t1");
+	return 0;
+}
+
+void daemon_section_init(struct daemon_section *daemon)
+{
+	static const struct section_type type = { daemon_settings, ARRAY_SIZE(daemon_settings),
+						  complete_daemon };
+
+	*daemon = (struct daemon_section){
+		.section.type = &type,
+		.log_level = LOG_LEVEL_INFO,
+		.clock_rate = 1,
+		.sigcomp = SIGCOMP_PARAMS_SIP,
+	};
+}
+
+struct ue_section *ue_section_new(struct str name)
+{
+	static const struct section_type type = { ue_settings, ARRAY_SIZE(ue_settings),
+						  complete_ue };
+	struct ue_section *account = malloc(sizeof(*account));
+
+	if (!account)
+		return NULL;
+	*account = (struct ue_section){ .section.type = &type, .null_encryption = true };
+	account->ue = (struct ue_config){
+		.name = str_dup(name),
+		.algorithms = default_algorithms,
+		.tcp_switch = true,
+		.auto_register = true,
+		.expires = 600000, /* TS 24.229 5.1.1.2.1 */
+		.max_calls = 1,
+		.timing = { .t1 = 2000, .t2 = 16000, .t4 = 17000 }, /* TS 24.229 7.7 */
+	};
+	if (account->ue.name)
+		return account;
+	free(account);
+	return NULL;
+}
+
+void ue_section_free(struct ue_section *account)
+{
+	section_clear(&account->section);
+	free(account->ue.name);
+	free(account->ue.registrar);
+	free(account);
+}

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: MIT */
+/* What each section of the configuration holds: its keys, its defaults and its rules. */
+#ifndef IMSD_SECTION_H
+#define IMSD_SECTION_H
+
+#include "base/log.h"
+#include "imsd/setting.h"
+#include "sigcomp/sigcomp.h"
+#include "ue/config.h"
+
+struct section;
+
+struct section_type {
+	const struct setting *settings;
+	size_t count;
+	/* Checks the whole, and works out what was left to defaults. */
+	int (*complete)(struct section *section, struct error *err);
+};
+
+/* The first member of both kinds. */
+struct section {
+	const struct section_type *type;
+	unsigned int line;
+	u64 given; /* a bit for each setting */
+};
+
+struct daemon_section {
+	struct section section;
+	enum datapath_kind datapath;
+	char *control;
+	char *state_dir;
+	enum log_level log_level;
+	u32 clock_rate;
+	char *dns;
+	struct sigcomp_params sigcomp;
+};
+
+struct ue_section {
+	struct section section;
+	struct ue_config ue;
+	char *imsi;
+	u32 mnc_length;
+	u8 op[AKA_KEY_SIZE];
+	bool null_encryption;
+};
+
+extern const char *const datapath_names[DATAPATH_USER + 1];
+
+void daemon_section_init(struct daemon_section *daemon);
+struct ue_section *ue_section_new(struct str name);
+void ue_section_free(struct ue_section *account);
+void section_clear(struct section *section);
+
+int section_set(struct section *section, struct str key, struct str value, struct error *err);
+void section_show(const struct section *section, struct buf *out);
+
+#endif

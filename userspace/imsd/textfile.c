@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <iconv.h>
+
+#include "base/file.h"
+#include "imsd/textfile.h"
+
+#define MAX_FILE_SIZE (256UL << 20)
+
+void textfile_free(struct buf *text)
+{
+	if (text->data)
+		explicit_bzero(text->data, text->size);
+	buf_free(text);
+}
+
+/* Without a mark, the NUL beside the first ASCII character gives UTF-16 away. */
+static const char *wide_encoding(struct str text)
+{
+	if (text.len < 2)
+		return NULL;
+	if (str_has_prefix(text, STR("\xff\xfe")) || (text.p[0] && !text.p[1]))
+		return "UTF-16LE";
+	if (str_has_prefix(text, STR("\xfe\xff")) || (!text.p[0] && text.p[1]))
+		return "UTF-16BE";
+	return NULL;
+}
+
+static int convert(struct buf *text, const char *encoding)
+{
+	size_t in_left = text->len, size = 2 * text->len, out_left = size;
+	iconv_t converter = iconv_open("UTF-8", encoding);
+	struct buf utf8 = { 0 };
+	char *in = text->data, *out;
+	int ret = 0;
+
+	if ((intptr_t)converter == -1)
+		return -errno;
+	out = buf_reserve(&utf8, size);
+	if (!out || iconv(converter, &in, &in_left, &out, &out_left) == (size_t)-1)
+		ret = -errno;
+	else
+		buf_commit(&utf8, size - out_left);
+	iconv_close(converter);
+	textfile_free(text);
+	*text = utf8;
+	return ret;
+}
+
+static void unify_line_ends(struct buf *text)
+{
+	size_t len = 0;
+
+	for (size_t i = 0; i < text->len; i++) {
+		if (text->data[i] == '\r' && text->data[i + 1] == '\n')
+			continue;
+		text->data[len++] = text->data[i] == '\r' ? '\n' : text->data[i];
+	}
+	text->len = 0;
+	buf_commit(text, len);
+}
+
+int textfile_read(const char *path, struct buf *text, struct error *err)
+{
+	int ret = file_read(path, MAX_FILE_SIZE, text);
+	const char *encoding;
+
+	if (ret)
+		return error_set(err, -ret, "cannot read %s: %s", path, strerror(-ret));
+	encoding = wide_encoding(buf_str(text));
+	if ((encoding && convert(text, encoding)) || str_find(buf_str(text), '\0'))
+		return error_set(err, EINVAL, "%s is not a text file; save it as UTF-8", path);
+	if (str_has_prefix(buf_str(text), STR("\xef\xbb\xbf")))
+		buf_consume(text, 3);
+	unify_line_ends(text);
+	return 0;
+}

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+
+#include "imsd/report.h"
+#include "imsd/verbs.h"
+
+struct arguments {
+	const char *verb;
+	const char *ue;
+	const char *uri;
+	json_int_t call;
+	json_int_t status;
+};
+
+struct verb {
+	const char *name;
+	/* Replies, or sets what the reply waits for; or else fails. */
+	int (*run)(struct conversation *talk, const struct arguments *args, struct error *err);
+	bool needs_ue;
+	bool needs_uri;
+};
+
+static void reply(struct conversation *talk, json_t *message)
+{
+	talk->awaited = AWAIT_NOTHING;
+	client_reply(&talk->client, message);
+}
+
+static int run_status(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	reply(talk, report_status(talk->agent, talk->ue));
+	return 0;
+}
+
+static int run_sa(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	reply(talk, report_sets(talk->agent, talk->ue));
+	return 0;
+}
+
+static int run_stats(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	reply(talk, report_stats(talk->agent));
+	return 0;
+}
+
+static int run_monitor(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_EVENTS;
+	client_notify(&talk->client, report_success());
+	return 0;
+}
+
+static int run_register(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	if (talk->agent->stopping)
+		return error_set(err, ESHUTDOWN, "imsd is stopping");
+	talk->awaited = AWAIT_REGISTRATION;
+	if (ue_state(talk->ue) == UE_REGISTERED)
+		reply(talk, report_success());
+	else
+		ue_register(talk->ue);
+	return 0;
+}
+
+static int run_deregister(struct conversation *talk, const struct arguments *args,
+			  struct error *err)
+{
+	talk->awaited = AWAIT_DEREGISTRATION;
+	if (ue_state(talk->ue) == UE_IDLE)
+		reply(talk, report_success());
+	else
+		ue_deregister(talk->ue);
+	return 0;
+}
+
+static int run_call(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_CALL_ACTIVE;
+	return ue_call(talk->ue, args->uri, &talk->id, err);
+}
+
+static int run_answer(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_CALL_ACTIVE;
+	return ue_answer(talk->ue, &talk->id, err);
+}
+
+static int run_hangup(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	if (args->status && (args->status < 400 || args->status > 699))
+		return error_set(err, EINVAL, "a call is refused with a status from 400 to 699");
+	talk->awaited = AWAIT_CALL_END;
+	return ue_hangup(talk->ue, &talk->id, (u16)args->status, err);
+}
+
+static int run_options(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_RESPONSE;
+	return ue_options(talk->ue, args->uri, &talk->id, err);
+}
+
+static const struct verb verbs[] = {
+	{ "status", run_status, false, false },	   { "sa", run_sa, false, false },
+	{ "stats", run_stats, false, false },	   { "monitor", run_monitor, false, false },
+	{ "register", run_register, true, false }, { "deregister", run_deregister, true, false },
+	{ "call", run_call, true, true },	   { "answer", run_answer, true, false },
+	{ "hangup", run_hangup, true, false },	   { "options", run_options, true, true },
+};
+
+static const struct verb *find_verb(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
+		if (!strcmp(name, verbs[i].name))
+			return &verbs[i];
+	return NULL;
+}
+
+static int run(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	const struct verb *verb = find_verb(args->verb);
+
+	if (!verb)
+		return error_set(err, EINVAL, "unknown verb \"%.32s\"", args->verb);
+	if (verb->needs_uri && !args->uri)
+		return error_set(err, EINVAL, "%s needs a \"uri\"", verb->name);
+	if (args->call < 0 || args->call > UINT32_MAX)
+		return error_set(err, EINVAL, "there is no such call");
+	talk->id = (u32)args->call;
+	talk->ue = NULL;
+	if (verb->needs_ue || args->ue) {
+		talk->ue = agent_find_ue(talk->agent, args->ue, err);
+		if (!talk->ue)
+			return -ENOENT;
+	}
+	return verb->run(talk, args, err);
+}
+
+/* A member that is not known is refused, so that a misspelt one is not passed over. */
+void verb_run(struct conversation *talk, struct str line)
+{
+	struct arguments args = { 0 };
+	json_error_t fault;
+	struct error err;
+	json_t *request = json_loadb(line.p, line.len, JSON_REJECT_DUPLICATES, &fault);
+	int ret;
+
+	if (!request || json_unpack_ex(request, &fault, JSON_STRICT, "{s:s, s?s, s?s, s?I, s?I}",
+				       "verb", &args.verb, "ue", &args.ue, "uri", &args.uri, "call",
+				       &args.call, "status", &args.status))
+		ret = error_set(&err, EINVAL, "bad request: %s", fault.text);
+	else
+		ret = run(talk, &args, &err);
+	if (ret)
+		reply(talk, report_failure(err.text));
+	json_decref(request);
+}
+
+static void conclude(struct conversation *talk, const struct ue_event *event, bool failed)
+{
+	json_t *message = failed ? report_failure(event->reason) : report_success();
+
+	if (event->type == UE_EVENT_CALL)
+		report_add_nonzero(message, "call", event->call.id);
+	report_add_nonzero(message, "status", event->status);
+	if (!failed)
+		report_add_text(message, "reason", event->reason);
+	reply(talk, message);
+}
+
+static void observe_registration(struct conversation *talk, const struct ue_event *event)
+{
+	if (talk->awaited == AWAIT_DEREGISTRATION && event->state == UE_IDLE)
+		conclude(talk, event, false);
+	else if (talk->awaited != AWAIT_REGISTRATION)
+		return;
+	else if (event->state == UE_REGISTERED || event->state == UE_WAITING)
+		conclude(talk, event, event->failed);
+	else if (event->state == UE_DEREGISTERING || ue_state(talk->ue) == UE_IDLE)
+		reply(talk, report_failure("the UE was told to deregister meanwhile"));
+}
+
+static void observe_call(struct conversation *talk, const struct ue_event *event)
+{
+	bool ended = event->call.state == CALL_ENDED;
+
+	if (talk->awaited == AWAIT_CALL_ACTIVE && (ended || event->call.state == CALL_ACTIVE))
+		conclude(talk, event, ended);
+	else if (talk->awaited == AWAIT_CALL_END && ended)
+		conclude(talk, event, event->failed);
+}
+
+void verb_observe(struct conversation *talk, struct ue *ue, const struct ue_event *event)
+{
+	if (!talk->awaited || (talk->ue && talk->ue != ue))
+		return;
+	if (talk->awaited == AWAIT_EVENTS) {
+		if (event->type != UE_EVENT_REQUEST)
+			client_notify(&talk->client, report_event(ue, event));
+	} else if (event->type == UE_EVENT_REGISTRATION) {
+		observe_registration(talk, event);
+	} else if (event->type == UE_EVENT_CALL && event->call.id == talk->id) {
+		observe_call(talk, event);
+	} else if (talk->awaited == AWAIT_RESPONSE && event->request == talk->id) {
+		conclude(talk, event, event->failed);
+	}
+}
