@@ -9,6 +9,8 @@ from lab import Message, SaSet, Ue, require
 from lab.headers import Address
 from lab.registrar import offers
 
+from ..timing import SLACK, TIMEOUT
+
 Need = Callable[[object, str, str], None]
 
 
@@ -37,11 +39,12 @@ class Model:
         self.subscriber = ue.subscriber
         self.sigcomp = sigcomp
         self._sets = ue.sets
+        self._timer_f = TIMEOUT / ue.lab.clock_rate - SLACK
 
         self.current: SaSet | None = None
         self.temporary: SaSet | None = None
         self.security_server: dict[SaSet, list[str]] = {}
-        self.registered = False
+        self._registered = False
         self.register: Message | None = None  # the last REGISTER
         self.challenge: Message | None = None  # the 401 that is still to be answered
         self.accepted: Message | None = None  # the last REGISTER that got a 200
@@ -53,6 +56,13 @@ class Model:
         self.dialogs: dict[tuple[str, str], UeDialog] = {}  # by Call-ID and remote tag
         self.sigcomp_id = ""
         self.has_compressed = False
+
+    def registered(self, now: float) -> bool:
+        """Timer F on a REGISTER ends the registration too (TS 24.229 5.1.1.4)."""
+        last = self.register
+        return self._registered and not (
+            last and now > last.time + self._timer_f
+            and all(response.status < 200 for response in self.responses.get(last, [])))
 
     def invite(self, call_id: str) -> Message | None:
         """The UE's last INVITE in a call."""
@@ -71,7 +81,7 @@ class Model:
                 self._learn_request(message)
         elif message.method == "NOTIFY" and not message.status:
             if re.search(rb'<registration [^>]*state="terminated"', message.body):
-                self.registered, self.current = False, None
+                self._registered, self.current = False, None
         if message.status:
             self.responses.setdefault(message.request, []).append(message)
             if message.method == "REGISTER" and not message.from_ue and message.status >= 200:
@@ -100,11 +110,11 @@ class Model:
         elif response.status == 423:
             self.min_expires = int(response["Min-Expires"])
         elif response.status == 200:
-            self.registered = request.expires != 0
-            self.current, self.accepted = request.sa if self.registered else None, request
+            self._registered = request.expires != 0
+            self.current, self.accepted = request.sa if self._registered else None, request
             self.service_route = response.addresses("Service-Route")
         else:
-            self.registered = False
+            self._registered = False
 
     def _learn_dialog(self, response: Message) -> None:
         request, route = response.request, response.addresses("Record-Route")

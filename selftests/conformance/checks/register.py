@@ -15,18 +15,19 @@ AUTHENTICATION, INVALID_CHALLENGE = "TS24.229 5.1.1.5.1", "TS24.229 5.1.1.5.3"
 
 
 def check(model: Model, request: Message) -> None:
+    registered = model.registered(request.time)
     if model.challenge:
         leaving = model.challenge.request.expires == 0
         clause = AUTHENTICATION if model.temporary else INVALID_CHALLENGE
     else:
-        leaving = model.registered and request.expires == 0
-        clause = DEREGISTRATION if leaving else REFRESH if model.registered else INITIAL
+        leaving = registered and request.expires == 0
+        clause = DEREGISTRATION if leaving else REFRESH if registered else INITIAL
     _check_fields(model, request, clause)
     _check_expiry(model, request, clause, leaving)
     _check_sequence(model, request, clause)
     if model.challenge:
         _check_answer(model, request, model.challenge, clause)
-    elif model.registered and model.accepted:
+    elif registered and model.accepted:
         _check_again(model, request, model.accepted, clause)
     else:
         _check_initial(model, request)
@@ -93,7 +94,7 @@ def _check_way(model: Model, request: Message, clause: str) -> None:
     """On the set in use; without one, in clear to SIP's port."""
     if request.sa and model.current:
         _check_new_offer(request, model.current.ue, clause)
-    if request.sa or model.registered:
+    if request.sa or model.registered(request.time):
         common.check_sa(request, clause, model.current)
         return
     need = needs(request)
