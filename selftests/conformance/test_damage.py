@@ -4,6 +4,7 @@
 import re
 import unittest
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 from lab import Failure, Message, downlink
@@ -15,7 +16,7 @@ from .checks import Judge
 from .runner import verdicts
 
 # Between them, these have each kind of message in section 3 of the profile.
-RECORDED = ("RG-B-3", "RG-B-7", "RG-B-8", "RG-B-19", "RG-B-21", "SE-B-5", "SE-B-6", "SE-B-10",
+RECORDED = ("RG-B-19", "RG-B-3", "RG-B-7", "RG-B-8", "RG-B-21", "SE-B-5", "SE-B-6", "SE-B-10",
             "OP-B-1", "OP-B-2", "SC-B-1", "SC-B-2")
 
 # A kind is the method, after the status for a response, then "+" in a dialog and "!" in clear.
@@ -169,26 +170,31 @@ def damage(message, sets):
         yield "late", text, {"time": message.time + 3}
 
 
+def replay(name):
+    """Run a case, then judge damaged copies of each message: the change, and the verdict."""
+    case = CASES[f"UE-{name}"]
+    ue = case.run(BINARIES, DATAPATH)
+    judge, results = Judge(ue, case.sigcomp), []
+    for message in ue.transcript:
+        if message.from_ue and not message.original:
+            judge.check(rebuilt(message))
+            for change, text, changes in damage(message, ue.sets):
+                try:
+                    judge.check(rebuilt(message, text.encode(), **changes))
+                    results.append((change, f"{name}, {kind(message)}", None))
+                except Failure as failure:
+                    results.append((change, f"{name}, {kind(message)}", failure.requirement))
+        judge(message)
+    return results
+
+
 @needs_root
 class GenericChecks(unittest.TestCase):
     def test_every_change_is_caught(self):
-        applied, missed = Counter(), set()
-        for name in RECORDED:
-            case = CASES[f"UE-{name}"]
-            ue = case.run(BINARIES, DATAPATH)
-            judge = Judge(ue, case.sigcomp)
-            for message in ue.transcript:
-                if message.from_ue and not message.original:
-                    judge.check(rebuilt(message))
-                    for change, text, changes in damage(message, ue.sets):
-                        applied[change] += 1
-                        try:
-                            judge.check(rebuilt(message, text.encode(), **changes))
-                            missed.add(f"{name}, {kind(message)}: {change!r}")
-                        except Failure:
-                            pass
-                judge(message)
-        self.assertEqual(sorted(missed), [])
+        with ProcessPoolExecutor(4) as pool:
+            results = [result for each in pool.map(replay, RECORDED) for result in each]
+        self.assertEqual([result for result in results if not result[2]], [])
+        applied = Counter(change for change, _, _ in results)
         unused = [old for _, old, new, *_ in ALTERED if f"{old} > {new}" not in applied]
         self.assertEqual(unused + [name for name in REQUIRED if f"no {name}" not in applied], [])
         print(f"# caught {sum(applied.values())} damaged messages, of {len(applied)} kinds")
@@ -271,7 +277,7 @@ LIVE = [
     ("TM-B-1", moved("INVITE", 4, 10), "RFC3261 17.1.1.2: came"),
     ("TM-B-3", configured(t2=14000), "RFC3261 17.2.1: came"),
     ("TM-B-3", moved("4.. INVITE", 5, None), "RFC3261 17.2.1: came"),
-    ("TM-B-4", configured(t1=1500), "RFC3261 17.2.2"),
+    ("TM-B-4", configured(t1=1500), "RFC3261 17.2.2: CANCEL is no longer"),
     ("TM-B-4", configured(t1=2500), "RFC3261 9.2"),
     ("TM-B-5", moved("CANCEL", 6, -10), "RFC3261 17.1.2.2: came"),
     ("RR-B-1", configured(t2=4000), "RFC3261 17.1.2.2: came"),

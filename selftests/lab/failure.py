@@ -7,9 +7,13 @@ class Failure(AssertionError):
 
     def __init__(self, requirement: str, text: str, message: object = None) -> None:
         self.requirement = requirement
-        self.text = text
+        self._arguments = requirement, text, None if message is None else str(message)
         shown = "" if message is None else f"\n{message}"
         super().__init__(f"{requirement}: {text}{shown}")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that a failure can cross to another process."""
+        return Failure, self._arguments, self.__dict__
 
 
 def require(condition: object, requirement: str, text: str, message: object = None) -> None:

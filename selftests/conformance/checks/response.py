@@ -51,7 +51,7 @@ def _check_vias(response: Message) -> None:
     need, request = needs(response), response.request
     given, sent = ([headers.via(value) for value in message.values("Via")]
                    for message in (response, request))
-    parameters = dict(given[0].parameters)
+    parameters = dict(response.via.parameters)
     received = parameters.pop("received", "")
     need([given[0]._replace(parameters=parameters), *given[1:]] == sent, COPIED,
          "the Vias are not the request's, in order")

@@ -51,7 +51,9 @@ def timer_j(ue: Ue) -> None:
     response = ue.expect(200, cancel, requirement="RFC3261 9.2")
     ue.ack(ue.expect(487, invite, requirement="RFC3261 9.2"))
     wait_almost(ue, response, TIMEOUT)
-    ue.expect_repeat(response, ue.resend(cancel).time, requirement="RFC3261 17.2.2")
+    again = ue.cancel(invite)
+    ue.lab.wait(lambda: again.responses)
+    require(response.repeats, "RFC3261 17.2.2", "CANCEL is no longer a known transaction", again)
     wait_past(ue, response, TIMEOUT)
     ue.expect(481, ue.cancel(invite), requirement="RFC3261 9.2")
 

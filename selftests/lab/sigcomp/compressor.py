@@ -20,7 +20,7 @@ STRINGS = DICTIONARY[:STRINGS_LENGTH]
 # The UDVM's memory
 KIND, LENGTH, POSITION = 32, 34, 36
 STATE_START, CURSOR, CODE_START, RING_START, RING_END = 64, 72, 128, 256, 2048
-TOKEN = RING_END
+TOKEN = RING_END + 2  # Wireshark would wrap a copy that starts at RING_END itself
 # 16 cycles per bit, 8192 bytes for decompression, 2048 for state; version 2; no local states
 PARAMETERS = bytes([0b00_011_001, 2, 0])
 

@@ -36,7 +36,7 @@ class LabTest(unittest.TestCase):
         return Lab(BINARIES, DATAPATH, **options)
 
     def start(self, lab, **settings):
-        ue = lab.add_ue(t1=PATIENT_T1, **settings)
+        ue = lab.add_ue(**{"t1": PATIENT_T1, **settings})
         lab.start()
         return ue
 

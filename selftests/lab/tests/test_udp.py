@@ -2,7 +2,7 @@
 """imsd from end to end over UDP, on either datapath."""
 
 from lab import ALGORITHMS, downlink
-from lab.sigcomp import Compartment, Reason
+from lab.sigcomp import DICTIONARY_STATE, Compartment, Reason
 
 from .common import PATIENT_T1, LabTest
 
@@ -35,17 +35,17 @@ class Algorithms(LabTest):
 class Nacks(LabTest):
     def test_the_pcscf_loses_its_state(self):
         with self.lab() as lab:
-            ue = self.start(lab, sigcomp="yes", tcp_switch="no")
+            # Over UDP it is SIP's retransmission that mends the loss (RFC 4077 2.3.1).
+            ue = self.start(lab, sigcomp="yes", tcp_switch="no", t1=2000)
             ue.register()
             self.ping(ue)
             ue.compartment = Compartment()
             self.ping(ue)
             self.assertEqual([nack.reason for nack in ue.nacks_sent], [Reason.STATE_NOT_FOUND])
-            self.ping(ue)
-            request, response = self.ping(ue)
+            # It may do without state for a while, but not for good.
+            states = (state for _ in range(20) for state in self.ping(ue)[0].decompressed.accessed)
+            self.assertTrue(any(state is not DICTIONARY_STATE for state in states))
             self.assertEqual((len(ue.nacks_sent), ue.nacks_received), (1, []))
-            self.assertLess(request.size, len(request.raw) / 3, "it does not build on state again")
-            self.assertTrue(response.compressed)
 
     def test_the_ue_lacks_a_state(self):
         with self.lab() as lab:
