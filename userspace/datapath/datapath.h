@@ -73,7 +73,7 @@ int datapath_socket_send(struct datapath_socket *sock, const struct addr *to, co
  */
 int datapath_protect_tcp(struct datapath *dp, int fd, struct error *err);
 
-/* Ids of compartments and sets are never 0. A compartment is deleted after its sets. */
+/* Ids of compartments and sets are never 0. Sets that outlive their compartment keep no state. */
 int datapath_compartment_add(struct datapath *dp, u32 *id, struct error *err);
 void datapath_compartment_delete(struct datapath *dp, u32 id);
 

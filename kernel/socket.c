@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The agent's sockets. An attached one gets datagrams from its SAs, and from nowhere else. */
+
+#include <linux/filter.h>
+#include <linux/module.h>
+#include <linux/netlink.h>
+#include <net/ip6_checksum.h>
+#include <net/udp.h>
+#include <net/xfrm.h>
+
+#include "facts.h"
+#include "protect.h"
+#include "set.h"
+#include "socket.h"
+#include "stats.h"
+
+/* Any value but 0 makes UDP call encap_rcv. */
+#define IMS_ENCAP_TYPE 1
+
+/* Whatever UDP itself finds for the socket did not come through ESP. */
+static int socket_refuse(struct sock *sk, struct sk_buff *skb)
+{
+	ims_note_drop(ims_net(sock_net(sk)), NULL, skb, IMS_A_COUNTER_DROP_CLEAR_TEXT);
+	kfree_skb_reason(skb, SKB_DROP_REASON_XFRM_POLICY);
+	return 0;
+}
+
+/* UDP sockets are freed after a grace period, so the port needs no reference to its own. */
+static void socket_closed(struct sock *sk)
+{
+	struct ims_net *ims = ims_net(sock_net(sk));
+	struct ims_port *port;
+
+	mutex_lock(&ims->lock);
+	port = sk->sk_user_data;
+	if (port) {
+		sk->sk_user_data = NULL;
+		RCU_INIT_POINTER(port->sk, NULL);
+		ims_port_put(port);
+	}
+	mutex_unlock(&ims->lock);
+	WRITE_ONCE(udp_sk(sk)->encap_rcv, NULL);
+	module_put(THIS_MODULE);
+}
+
+static bool is_inet(const struct sock *sk, int type, int protocol)
+{
+	return (sk->sk_family == AF_INET || sk->sk_family == AF_INET6) && sk->sk_type == type &&
+	       sk->sk_protocol == protocol;
+}
+
+static bool is_attached(const struct sock *sk)
+{
+	return is_inet(sk, SOCK_DGRAM, IPPROTO_UDP) && udp_sk(sk)->encap_rcv == socket_refuse;
+}
+
+/*
+ * A socket that has had a port may hold a datagram from anyone, which its reader would take for
+ * facts. So attaching comes before bind(), and protecting the port is a second step.
+ */
+int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack)
+{
+	struct udp_sock *up = udp_sk(sk);
+	int err = 0;
+
+	if (!is_inet(sk, SOCK_DGRAM, IPPROTO_UDP)) {
+		NL_SET_ERR_MSG(extack, "not a UDP socket");
+		return -EPROTOTYPE;
+	}
+	lock_sock(sk);
+	if (up->encap_type || up->encap_rcv || sk->sk_user_data ||
+	    udp_test_bit(ENCAP_ENABLED, sk)) {
+		NL_SET_ERR_MSG(extack, "the socket is attached already, or is a tunnel's");
+		err = -EBUSY;
+	} else if (inet_sk(sk)->inet_num || sock_flag(sk, SOCK_RCU_FREE)) {
+		NL_SET_ERR_MSG(extack, "the socket has been bound; attach it first");
+		err = -EINVAL;
+	} else {
+		__module_get(THIS_MODULE);
+		WRITE_ONCE(up->encap_rcv, socket_refuse);
+		WRITE_ONCE(up->encap_destroy, socket_closed);
+		WRITE_ONCE(up->encap_type, IMS_ENCAP_TYPE);
+		udp_set_bit(ENCAP_ENABLED, sk);
+		if (sk->sk_family == AF_INET6)
+			udpv6_encap_enable();
+		udp_encap_enable();
+	}
+	release_sock(sk);
+	return err;
+}
+
+static bool address_fits(const struct sock *sk)
+{
+	int type;
+
+	if (sk->sk_family == AF_INET)
+		return sk->sk_rcv_saddr && !ipv4_is_multicast(sk->sk_rcv_saddr) &&
+		       !ipv4_is_lbcast(sk->sk_rcv_saddr);
+	type = ipv6_addr_type(&sk->sk_v6_rcv_saddr);
+	return type & IPV6_ADDR_UNICAST && !(type & IPV6_ADDR_LINKLOCAL);
+}
+
+static int read_endpoint(struct sock *sk, struct ims_endpoint *endpoint,
+			 struct netlink_ext_ack *extack)
+{
+	int err = 0;
+
+	lock_sock(sk);
+	endpoint->family = sk->sk_family;
+	endpoint->port = htons(inet_sk(sk)->inet_num);
+	if (sk->sk_family == AF_INET6)
+		endpoint->addr = sk->sk_v6_rcv_saddr;
+	else
+		ipv6_addr_set_v4mapped(sk->sk_rcv_saddr, &endpoint->addr);
+
+	if (!endpoint->port || !address_fits(sk)) {
+		NL_SET_ERR_MSG(extack, "the socket is not bound to one routable unicast address");
+		err = -EADDRNOTAVAIL;
+	} else if (sk->sk_protocol == IPPROTO_TCP && sk->sk_state != TCP_CLOSE) {
+		NL_SET_ERR_MSG(extack, "the socket is listening or connected; protect it first");
+		err = -EISCONN;
+	}
+	release_sock(sk);
+	return err;
+}
+
+static int take_port(struct sock *sk, struct ims_port *port, bool sigcomp,
+		     struct netlink_ext_ack *extack)
+{
+	if (sk->sk_user_data || rcu_access_pointer(port->sk)) {
+		NL_SET_ERR_MSG(extack, "the port has a UDP socket already");
+		return -EADDRINUSE;
+	}
+	sk->sk_user_data = port;
+	WRITE_ONCE(port->sigcomp, sigcomp);
+	rcu_assign_pointer(port->sk, sk);
+	return 0;
+}
+
+int ims_socket_protect(struct sock *sk, bool sigcomp, struct netlink_ext_ack *extack)
+{
+	bool tcp = is_inet(sk, SOCK_STREAM, IPPROTO_TCP);
+	struct ims_net *ims = ims_net(sock_net(sk));
+	struct ims_endpoint endpoint;
+	struct ims_port *port;
+	int err;
+
+	if (!tcp && !is_attached(sk)) {
+		NL_SET_ERR_MSG(extack, "neither a TCP socket nor an attached UDP socket");
+		return -EPROTOTYPE;
+	}
+	err = read_endpoint(sk, &endpoint, extack);
+	if (err)
+		return err;
+
+	mutex_lock(&ims->lock);
+	port = ims_port_protect(ims, &endpoint);
+	if (IS_ERR(port)) {
+		err = PTR_ERR(port);
+	} else {
+		err = tcp ? 0 : take_port(sk, port, sigcomp, extack);
+		/* A TCP socket keeps the port by being bound to it. */
+		if (tcp || err)
+			ims_port_put(port);
+	}
+	mutex_unlock(&ims->lock);
+	return err;
+}
+
+static bool checksum_valid(const struct ims_flow *flow, const struct sk_buff *skb)
+{
+	const struct in6_addr *source = &flow->remote.addr, *dest = &flow->local.addr;
+	bool ipv6 = flow->local.family == AF_INET6;
+	__wsum sum;
+
+	if (!udp_hdr(skb)->check)
+		return !ipv6;
+	sum = csum_partial(skb->data, skb->len, 0);
+	if (ipv6)
+		return !udp_v6_check(skb->len, source, dest, sum);
+	return !udp_v4_check(skb->len, source->s6_addr32[3], dest->s6_addr32[3], sum);
+}
+
+enum ims_counter ims_socket_admit(struct ims_pair *pair, struct sk_buff *skb)
+{
+	struct sock *sk = rcu_dereference(pair->port->sk);
+
+	if (!checksum_valid(&pair->flow, skb))
+		return IMS_A_COUNTER_DROP_BAD_CHECKSUM;
+	if (!sk)
+		return IMS_A_COUNTER_DROP_NO_SOCKET;
+	/* A policy may demand an outer tunnel. The filter is also where security modules decide. */
+	if (!xfrm_policy_check(sk, XFRM_POLICY_IN, skb, pair->flow.local.family) ||
+	    sk_filter_trim_cap(sk, skb, sizeof(struct udphdr)))
+		return IMS_A_COUNTER_DROP_POLICY;
+
+	/* From here on the packet may wait, so it lets go of all that it refers to. */
+	nf_reset_ct(skb);
+	secpath_reset(skb);
+	skb_dst_drop(skb);
+	skb->dev = NULL;
+	skb->ip_summed = CHECKSUM_UNNECESSARY;
+	__skb_pull(skb, sizeof(struct udphdr));
+	return 0;
+}
+
+void ims_socket_enqueue(struct ims_pair *pair, struct sk_buff *skb)
+{
+	struct sock *sk = rcu_dereference(pair->port->sk);
+
+	/* recvmsg() reads the control block as IP_PKTINFO and the like. */
+	memset(skb->cb, 0, sizeof(skb->cb));
+	if (!sk)
+		ims_drop(pair->set, skb, IMS_A_COUNTER_DROP_NO_SOCKET);
+	else if (__udp_enqueue_schedule_skb(sk, skb))
+		ims_drop(pair->set, skb, IMS_A_COUNTER_DROP_SOCKET_FULL);
+}
+
+void ims_socket_deliver(struct ims_pair *pair, struct sk_buff *skb)
+{
+	if (ims_facts_push(skb, pair))
+		ims_drop(pair->set, skb, IMS_A_COUNTER_DROP_NO_MEMORY);
+	else
+		ims_socket_enqueue(pair, skb);
+}
