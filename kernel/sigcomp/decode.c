@@ -81,12 +81,12 @@ static struct operand parse_literal(const u8 *p, bool reference)
 }
 
 /* Checks the operand at *at, and steps over it. */
-static inline int accept_operand(const struct sigcomp_machine *m, struct operand operand, u32 *at)
+static inline int accept_operand(struct sigcomp_machine *m, struct operand operand, u32 *at)
 {
 	if (unlikely(!operand.len))
 		return *at < m->size ? SIGCOMP_INVALID_OPERAND : SIGCOMP_SEGFAULT;
 	*at += operand.len;
-	if (unlikely(*at > m->size || (operand.indirect && operand.value + 2U > m->size)))
+	if (unlikely(*at > m->size || (operand.indirect && !udvm_reaches(m, operand.value + 2U))))
 		return SIGCOMP_SEGFAULT;
 	return 0;
 }
@@ -109,12 +109,13 @@ void sigcomp_udvm_flush(struct sigcomp_machine *m)
 	u32 i;
 
 	for (i = 0; i < m->insns_used; i++)
-		if (m->insns[i].pc < m->size)
+		if (m->insns[i].pc < m->extent)
 			m->insn_at[m->insns[i].pc] = 0;
 	if (m->code_start < m->code_end)
 		memset(m->is_code + m->code_start, 0, m->code_end - m->code_start);
 	m->code_start = UDVM_MEMORY_MAX;
 	m->code_end = 0;
+	m->extent = 0;
 	m->insns_used = 0;
 	m->codes_used = 0;
 }
@@ -132,7 +133,7 @@ static struct udvm_insn *entry_for(struct sigcomp_machine *m, u32 pc)
 	insn->pc = pc;
 	insn->end = pc;
 	insn->code = NULL;
-	if (pc < m->size)
+	if (udvm_reaches(m, pc + 1))
 		m->insn_at[pc] = m->insns_used;
 	return insn;
 }
@@ -154,6 +155,26 @@ static int enter(struct sigcomp_machine *m, u32 pc)
 int sigcomp_udvm_goto(struct sigcomp_machine *m, u16 pc)
 {
 	return pc < m->size ? enter(m, pc) : SIGCOMP_SEGFAULT;
+}
+
+/*
+ * The next message most likely runs the same bytecode. So the code is put aside before the memory
+ * is cleared, and what is decoded stays if the new memory has the very same bytes there.
+ */
+void sigcomp_udvm_park(struct sigcomp_machine *m)
+{
+	if (m->code_start < m->code_end)
+		memcpy(m->scratch, m->memory + m->code_start, m->code_end - m->code_start);
+	m->parked_end = m->code_end;
+	m->code_end = 0;
+}
+
+void sigcomp_udvm_unpark(struct sigcomp_machine *m)
+{
+	m->code_end = m->parked_end;
+	if (m->extent > m->size || m->code_start >= m->code_end ||
+	    memcmp(m->scratch, m->memory + m->code_start, m->code_end - m->code_start))
+		sigcomp_udvm_flush(m);
 }
 
 /* Follows the address operand of this number, whose value is offset. */
@@ -229,6 +250,7 @@ int sigcomp_udvm_decode(struct sigcomp_machine *m)
 	if (err)
 		return err;
 
+	udvm_reaches(m, at);
 	insn->end = at;
 	insn->next = entry_for(m, at);
 	memset(m->is_code + insn->pc, 1, at - insn->pc);
@@ -236,8 +258,7 @@ int sigcomp_udvm_decode(struct sigcomp_machine *m)
 		m->code_start = insn->pc;
 	if (at > m->code_end)
 		m->code_end = at;
-	insn->kind = sigcomp_udvm_classify(m, insn);
-	return 0;
+	return sigcomp_udvm_classify(m, insn);
 }
 
 /*
@@ -259,6 +280,8 @@ int sigcomp_udvm_invalidate(struct sigcomp_machine *m, u32 address, u32 len)
 	for (i = 0; i < m->insns_used; i++)
 		if (m->insns[i].pc < end && m->insns[i].end > start)
 			m->insns[i].kind = KIND_UNDECODED;
+	for (i = 0; i < m->codes_used; i++)
+		m->codes[i].loop.count = 0;
 	memset(m->is_code + start, 0, end - start);
 	return udvm_charge(m, m->insns_used * WORK_CACHED_INSN);
 }

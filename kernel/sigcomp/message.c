@@ -41,7 +41,7 @@ static void set_useful_values(struct sigcomp_machine *m, const struct sigcomp_in
 }
 
 /* RFC 3320 7.2 */
-static int load_state(struct sigcomp_machine *m, const struct sigcomp_input *input, u32 id_len)
+static int load_state(struct sigcomp_machine *m, const struct sigcomp_input *input, u32 id_len, u16 *pc)
 {
 	const u8 *id = take_header(m, id_len);
 	const struct sigcomp_state *state;
@@ -56,11 +56,12 @@ static int load_state(struct sigcomp_machine *m, const struct sigcomp_input *inp
 	if (err)
 		return err;
 	set_useful_values(m, input, id_len, state->length);
-	return sigcomp_udvm_goto(m, state->instruction);
+	*pc = state->instruction;
+	return 0;
 }
 
 /* RFC 3320 7.3 */
-static int load_bytecode(struct sigcomp_machine *m, const struct sigcomp_input *input)
+static int load_bytecode(struct sigcomp_machine *m, const struct sigcomp_input *input, u16 *pc)
 {
 	const u8 *fields = take_header(m, 2);
 	u32 len, destination;
@@ -79,7 +80,8 @@ static int load_bytecode(struct sigcomp_machine *m, const struct sigcomp_input *
 		return SIGCOMP_BYTECODES_TOO_LARGE;
 	memcpy(m->memory + destination, code, len);
 	set_useful_values(m, input, 0, 0);
-	return sigcomp_udvm_goto(m, destination);
+	*pc = destination;
+	return 0;
 }
 
 static u32 memory_size(const struct sigcomp_input *input)
@@ -96,7 +98,6 @@ static int clean(struct sigcomp_machine *m, const struct sigcomp_input *input)
 {
 	u32 len;
 
-	sigcomp_udvm_flush(m);
 	m->size = memory_size(input);
 	m->cpb = input->params.cpb;
 	m->input = input->message;
@@ -108,7 +109,8 @@ static int clean(struct sigcomp_machine *m, const struct sigcomp_input *input)
 	/* The registers are read without a look at the size. */
 	len = (m->size > UDVM_REGISTERS_END ? m->size : UDVM_REGISTERS_END) + UDVM_SLACK;
 	memset(m->memory, 0, len);
-	return udvm_charge(m, len >> WORK_BULK_SHIFT);
+	/* And as much again for the parked code. */
+	return udvm_charge(m, 2 * len >> WORK_BULK_SHIFT);
 }
 
 /* RFC 3320 8.6: all that the header and the input so far have earned. */
@@ -117,7 +119,7 @@ static u32 cycles_earned(const struct sigcomp_machine *m)
 	return (1000 + m->counters.input_bit - m->wasted_bits) * m->cpb;
 }
 
-static int load(struct sigcomp_machine *m, const struct sigcomp_input *input)
+static int load(struct sigcomp_machine *m, const struct sigcomp_input *input, u16 *pc)
 {
 	const u8 *first = take_header(m, 1);
 	int err;
@@ -132,8 +134,8 @@ static int load(struct sigcomp_machine *m, const struct sigcomp_input *input)
 			return err;
 	}
 	if (*first & SIGCOMP_HEADER_ID_LEN)
-		return load_state(m, input, 3 + 3 * (*first & SIGCOMP_HEADER_ID_LEN));
-	return load_bytecode(m, input);
+		return load_state(m, input, 3 + 3 * (*first & SIGCOMP_HEADER_ID_LEN), pc);
+	return load_bytecode(m, input, pc);
 }
 
 static void describe_failure(const struct sigcomp_machine *m, const struct sigcomp_input *input,
@@ -159,17 +161,22 @@ static void describe_failure(const struct sigcomp_machine *m, const struct sigco
 
 static int interpret(struct sigcomp_machine *m, const struct sigcomp_input *input)
 {
+	u16 pc = 0;
 	int err;
 
 	if (!sigcomp_params_valid(&input->params) || input->params.dms > m->max_dms ||
 	    input->len > MESSAGE_MAX)
 		return SIGCOMP_INTERNAL_ERROR;
 	/* Any message may fail, and then it is hashed for the NACK. */
-	err = udvm_charge(m, WORK_HASH + input->len * WORK_HASH_BYTE);
+	if (udvm_charge(m, WORK_HASH + input->len * WORK_HASH_BYTE))
+		return UDVM_OVER_BUDGET;
+	sigcomp_udvm_park(m);
+	err = clean(m, input);
 	if (!err)
-		err = clean(m, input);
+		err = load(m, input, &pc);
+	sigcomp_udvm_unpark(m);
 	if (!err)
-		err = load(m, input);
+		err = sigcomp_udvm_goto(m, pc);
 	if (err)
 		return err;
 	m->counters.cycles = (s32)cycles_earned(m);
@@ -214,6 +221,8 @@ enum sigcomp_status sigcomp_decompress(struct sigcomp_machine *machine,
 		return SIGCOMP_OK;
 	}
 
+	/* It may have stopped between a write and its effect on the decoded code. */
+	sigcomp_udvm_flush(machine);
 	machine->requests_used = 0;
 	result->creates_state = false;
 	memset(&result->feedback, 0, sizeof(result->feedback));

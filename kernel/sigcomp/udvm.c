@@ -5,8 +5,12 @@
  */
 #include "udvm.h"
 
-/* The longest string that a step handles; a step costs at most one cycle more. */
+/* The longest string that a step handles. */
 #define STEP_MAX 258
+/* Enough cycles for any step, and the one that it may run after it. */
+#define STEP_CYCLES (STEP_MAX + 2)
+/* The most turns of a literal loop in one step. */
+#define TURNS_MAX 64
 
 /* A copy of what the steps use, which the compiler knows that no store to memory can change. */
 struct core {
@@ -103,7 +107,9 @@ static __always_inline struct udvm_insn *step_compare(struct core *c, struct udv
 
 	if (likely(a < b))
 		return retire(c, insn->targets[0], 1);
-	return retire(c, insn->targets[1 + (a > b)], 1);
+	if (unlikely(a == b))
+		return retire(c, insn->targets[1], 1);
+	return retire(c, insn->targets[2], 1);
 }
 
 static __always_inline struct udvm_insn *step_copy(struct core *c, struct udvm_insn *insn,
@@ -148,15 +154,14 @@ static __always_inline struct udvm_insn *step_append_byte(struct core *c, struct
 static __always_inline struct udvm_insn *step_output(struct core *c, struct udvm_insn *insn)
 {
 	u32 from = udvm_operand(insn, 0);
-	u32 len = udvm_operand(insn, 1);
+	u32 i, len = udvm_operand(insn, 1);
+	u8 *out = c->m->output + c->counters.output_len;
 
 	if (unlikely(len - 1 >= STEP_MAX || !is_plain(c, udvm_ring(c->memory), from, len) ||
 		     c->counters.output_len + len > SIGCOMP_OUTPUT_MAX))
 		return NULL;
-	if (len <= UDVM_SLACK)
-		memcpy(c->m->output + c->counters.output_len, c->memory + from, UDVM_SLACK);
-	else
-		memcpy(c->m->output + c->counters.output_len, c->memory + from, len);
+	for (i = 0; i < len; i += UDVM_SLACK)
+		memcpy(out + i, c->memory + from + i, UDVM_SLACK);
 	c->counters.output_len += len;
 	return retire_string(c, insn->next, len);
 }
@@ -201,27 +206,111 @@ static __always_inline struct udvm_insn *step_input_bits(struct core *c, struct 
 	return retire(c, insn->next, 1);
 }
 
+struct symbol {
+	u32 value;
+	u32 bits; /* of its code; 0 if no code matches */
+};
+
+static __always_inline struct symbol look_up(struct core *c, const struct udvm_code *code, u32 peeked)
+{
+	const struct udvm_range *range;
+
+	for (range = &code->ranges[code->first[peeked >> 8]];; range++) {
+		u32 offset = (peeked >> (16 - range->bits)) - range->lower;
+
+		if (likely(offset <= range->span))
+			return (struct symbol){ range->uncompressed + offset, range->bits };
+		c->counters.work -= WORK_CODE_MISS;
+	}
+}
+
+/* How many turns of a literal loop can append their bytes at an address, without a check. */
+static __always_inline u32 literal_room(const struct core *c, const struct udvm_literal_loop *loop,
+					u32 to)
+{
+	u32 right = udvm_load(c->memory + UDVM_BYTE_COPY_RIGHT);
+
+	if (unlikely(to < loop->floor || to < c->m->code_end || to >= right || right > c->size ||
+		     c->counters.output_len + TURNS_MAX > SIGCOMP_OUTPUT_MAX ||
+		     c->counters.cycles < TURNS_MAX * loop->cycles + STEP_CYCLES ||
+		     holds_code(c, loop->pointer - c->memory)))
+		return 0;
+	return right - to - 1 < TURNS_MAX ? right - to - 1 : TURNS_MAX;
+}
+
+/* As udvm_peek(), but from 8 bytes: the load need not wait for the length of the last code. */
+static __always_inline u32 peek_far(const struct core *c, const u8 *p, u32 skip, u32 order)
+{
+	if (order & UDVM_ORDER_P)
+		return udvm_reverse16(c->m, (udvm_le32(p) | (u64)udvm_le32(p + 4) << 32) >> skip);
+	return ((u64)udvm_be32(p) << 32 | udvm_be32(p + 4)) << skip >> 48;
+}
+
+static __always_inline bool is_literal(const struct udvm_literal_loop *loop, u16 symbol)
+{
+	return (u16)(symbol - loop->lowest) < loop->count;
+}
+
+/* Takes a literal whose code is next in the input, and any that follow; gives the code after. */
+static __always_inline struct symbol run_literals(struct core *c, const struct udvm_code *code,
+						  u32 order, struct symbol symbol)
+{
+	const struct udvm_literal_loop loop = code->loop;
+	u32 to = udvm_load(loop.pointer);
+	u32 turns = 0, room = literal_room(c, &loop, to);
+	u8 *out = c->m->output + c->counters.output_len;
+	const u8 *input = c->m->input;
+	u32 input_len = c->m->input_len;
+	u32 at = c->counters.input_bit;
+
+	while (turns < room && at / 8 + 8 <= input_len && is_literal(&loop, symbol.value)) {
+		u32 peeked = peek_far(c, input + at / 8, at % 8 + symbol.bits, order);
+		struct symbol next = look_up(c, code, peeked);
+
+		if (unlikely(!next.bits))
+			break;
+		c->memory[to + turns] = symbol.value;
+		out[turns++] = symbol.value;
+		at += symbol.bits;
+		symbol = next;
+	}
+	udvm_store(loop.pointer, to + turns);
+	take(c, at - c->counters.input_bit);
+	c->counters.output_len += turns;
+	c->counters.cycles -= (s32)(turns * loop.cycles);
+	c->counters.work -= (s32)(turns * WORK_FAST);
+	return symbol;
+}
+
 static __always_inline struct udvm_insn *step_input_huffman(struct core *c, struct udvm_insn *insn)
 {
 	u32 order = udvm_load(c->memory + UDVM_INPUT_BIT_ORDER);
 	u32 to = udvm_load(insn->constants[0]);
-	const struct udvm_range *range;
-	u32 peeked, offset;
+	struct symbol symbol;
+	u32 peeked;
 
 	if (unlikely(holds_code(c, to) || !peek(c, order, UDVM_ORDER_F, &peeked)))
 		return NULL;
-	for (range = &insn->code->ranges[insn->code->first[peeked >> 8]];; range++) {
-		offset = (peeked >> (16 - range->bits)) - range->lower;
-		if (likely(offset <= range->span))
-			break;
-		c->counters.work--;
-	}
-	if (unlikely(!range->bits))
+	symbol = look_up(c, insn->code, peeked);
+	if (unlikely(!symbol.bits))
 		return NULL;
-	udvm_store(c->memory + to, range->uncompressed + offset);
-	take(c, range->bits);
+	if (is_literal(&insn->code->loop, symbol.value))
+		symbol = run_literals(c, insn->code, order, symbol);
+	udvm_store(c->memory + to, symbol.value);
+	take(c, symbol.bits);
 	c->counters.work -= WORK_FAST;
 	return retire(c, insn->next, 1 + insn->count);
+}
+
+/* Saves a turn of the dispatch, and its guess, for an instruction that often comes next. */
+static __always_inline struct udvm_insn *then_compare(struct core *c, struct udvm_insn *next)
+{
+	return next && next->kind == KIND_COMPARE ? step_compare(c, next) : next;
+}
+
+static __always_inline struct udvm_insn *then_jump(struct core *c, struct udvm_insn *next)
+{
+	return next && next->kind == KIND_JUMP ? retire(c, next->targets[0], 1) : next;
 }
 
 static __always_inline struct udvm_insn *step(struct core *c, struct udvm_insn *insn)
@@ -230,7 +319,7 @@ static __always_inline struct udvm_insn *step(struct core *c, struct udvm_insn *
 	case KIND_ADD:
 		return step_arithmetic(c, insn, UDVM_ADD);
 	case KIND_ARITHMETIC:
-		return step_arithmetic(c, insn, insn->opcode);
+		return then_compare(c, step_arithmetic(c, insn, insn->opcode));
 	case KIND_LOAD:
 		return step_load(c, insn);
 	case KIND_JUMP:
@@ -240,19 +329,19 @@ static __always_inline struct udvm_insn *step(struct core *c, struct udvm_insn *
 	case KIND_COPY:
 		return step_copy(c, insn, UDVM_COPY);
 	case KIND_COPY_LITERAL:
-		return step_copy(c, insn, UDVM_COPY_LITERAL);
+		return then_jump(c, step_copy(c, insn, UDVM_COPY_LITERAL));
 	case KIND_COPY_OFFSET:
 		return step_copy(c, insn, UDVM_COPY_OFFSET);
 	case KIND_APPEND_BYTE:
 		return step_append_byte(c, insn);
 	case KIND_OUTPUT:
-		return step_output(c, insn);
+		return then_jump(c, step_output(c, insn));
 	case KIND_OUTPUT_BYTE:
 		return step_output_byte(c, insn);
 	case KIND_INPUT_BITS:
-		return step_input_bits(c, insn);
+		return then_compare(c, step_input_bits(c, insn));
 	case KIND_INPUT_HUFFMAN:
-		return step_input_huffman(c, insn);
+		return then_compare(c, step_input_huffman(c, insn));
 	default:
 		return NULL;
 	}
@@ -264,7 +353,7 @@ static void run_steps(struct sigcomp_machine *m)
 	struct core c = { m->counters, m->memory, m->is_code, m->size, m };
 	struct udvm_insn *insn = m->insn;
 
-	while (likely(c.counters.cycles > STEP_MAX && c.counters.work > 0)) {
+	while (likely(c.counters.cycles >= STEP_CYCLES && c.counters.work > 0)) {
 		struct udvm_insn *next = step(&c, insn);
 
 		if (unlikely(!next))
@@ -288,63 +377,4 @@ int sigcomp_udvm_run(struct sigcomp_machine *m)
 			err = sigcomp_udvm_execute(m);
 	} while (!err);
 	return err;
-}
-
-/* Whether an operand is the constant address of len bytes within the memory. */
-static bool is_fixed_place(const struct sigcomp_machine *m, const struct udvm_insn *insn,
-			   unsigned int n, u32 len)
-{
-	return udvm_is_constant(insn, n) && udvm_operand(insn, n) + len <= m->size;
-}
-
-static bool is_one_fixed_byte(const struct sigcomp_machine *m, const struct udvm_insn *insn)
-{
-	return is_fixed_place(m, insn, 0, 1) && udvm_is_constant(insn, 1) &&
-	       udvm_operand(insn, 1) == 1;
-}
-
-static enum udvm_kind kind_if(bool suitable, enum udvm_kind kind)
-{
-	return suitable ? kind : KIND_GENERAL;
-}
-
-/* Chooses the step for an instruction, and makes sure of what that step takes for granted. */
-enum udvm_kind sigcomp_udvm_classify(struct sigcomp_machine *m, struct udvm_insn *insn)
-{
-	if (m->no_steps)
-		return KIND_GENERAL;
-
-	switch (insn->opcode) {
-	case UDVM_ADD:
-		return KIND_ADD;
-	case UDVM_AND:
-	case UDVM_OR:
-	case UDVM_LSHIFT:
-	case UDVM_RSHIFT:
-	case UDVM_SUBTRACT:
-	case UDVM_MULTIPLY:
-		return KIND_ARITHMETIC;
-	case UDVM_LOAD:
-		return KIND_LOAD;
-	case UDVM_JUMP:
-		return kind_if(insn->targets[0], KIND_JUMP);
-	case UDVM_COMPARE:
-		return kind_if(insn->targets[0] && insn->targets[1] && insn->targets[2],
-			       KIND_COMPARE);
-	case UDVM_COPY:
-		return KIND_COPY;
-	case UDVM_COPY_LITERAL:
-		return is_one_fixed_byte(m, insn) ? KIND_APPEND_BYTE : KIND_COPY_LITERAL;
-	case UDVM_COPY_OFFSET:
-		return KIND_COPY_OFFSET;
-	case UDVM_OUTPUT:
-		return is_one_fixed_byte(m, insn) ? KIND_OUTPUT_BYTE : KIND_OUTPUT;
-	case UDVM_INPUT_BITS:
-		return kind_if(is_fixed_place(m, insn, 1, 2), KIND_INPUT_BITS);
-	case UDVM_INPUT_HUFFMAN:
-		return kind_if(is_fixed_place(m, insn, 0, 2) && sigcomp_udvm_tabulate(m, insn),
-			       KIND_INPUT_HUFFMAN);
-	default:
-		return KIND_GENERAL;
-	}
 }

@@ -38,10 +38,12 @@ enum udvm_stop {
 enum udvm_work {
 	WORK_FAST = 6, /* an instruction in udvm.c */
 	WORK_EXECUTE = 24, /* one in execute.c */
+	WORK_LOOP_SEARCH = 12,
 	WORK_DECODE = 48,
 	WORK_OPERAND = 6, /* in a list: each time that it is parsed */
 	WORK_CODE_TABLE = 128,
 	WORK_CODE_RANGE = 12,
+	WORK_CODE_MISS = 2,
 	WORK_RUN = 12, /* a contiguous part of a copy */
 	WORK_BULK_SHIFT = 3, /* memcpy() and the like: one for 8 bytes */
 	WORK_BYTE = 3, /* a loop over bytes */
@@ -79,8 +81,22 @@ struct udvm_range {
 	u16 uncompressed;
 };
 
+/*
+ * The inner loop of any LZ77 decoder: INPUT-HUFFMAN, a COMPARE of the symbol with a constant,
+ * OUTPUT and COPY-LITERAL of its low byte, and back. udvm.c runs it as one instruction.
+ */
+struct udvm_literal_loop {
+	u32 count; /* of the symbols that take it; 0 if there is no such loop */
+	u16 lowest;
+	u16 cycles; /* for one turn */
+	u32 floor; /* the words that it uses lie below this address */
+	u8 *pointer; /* the destination of COPY-LITERAL */
+};
+
 /* An INPUT-HUFFMAN whose sets are constant. The last range matches anything, with 0 bits. */
 struct udvm_code {
+	const struct udvm_insn *owner;
+	struct udvm_literal_loop loop;
 	u8 first[256]; /* by the next 8 bits of input: no earlier range can match */
 	struct udvm_range ranges[UDVM_CODE_RANGES + 1];
 };
@@ -132,6 +148,8 @@ struct sigcomp_machine {
 	u8 *is_code; /* by address: nonzero if a decoded instruction may hold it */
 	u32 code_start; /* is_code is zero outside these */
 	u32 code_end;
+	u32 parked_end; /* code_end, while a message is being loaded */
+	u32 extent; /* what is decoded holds for any memory of this size or more */
 	u32 insns_used;
 	u32 codes_used;
 
@@ -142,7 +160,7 @@ struct sigcomp_machine {
 
 	bool no_steps; /* for tests, which hold udvm.c against execute.c */
 	u32 max_dms;
-	u32 *scratch; /* for a string that wraps, or a sort */
+	u32 *scratch; /* for a string that wraps, a sort, or parked code */
 	u8 reversed[256]; /* each byte with its bits in the other order */
 	struct udvm_insn insns[UDVM_CACHE_INSNS];
 	struct udvm_code codes[UDVM_CACHE_CODES];
@@ -166,6 +184,16 @@ static inline int udvm_spend(struct sigcomp_machine *m, u32 cycles)
 		return SIGCOMP_CYCLES_EXHAUSTED;
 	m->counters.cycles -= (s32)cycles;
 	return 0;
+}
+
+/* Whether the memory reaches this far, for a decision that is kept with the decoded code. */
+static inline bool udvm_reaches(struct sigcomp_machine *m, u32 end)
+{
+	if (end > m->size)
+		return false;
+	if (end > m->extent)
+		m->extent = end;
+	return true;
 }
 
 static inline u16 udvm_operand(const struct udvm_insn *insn, unsigned int n)
@@ -223,12 +251,22 @@ static inline u32 udvm_reverse16(const struct sigcomp_machine *m, u32 bits)
 	return m->reversed[bits & 0xff] << 8 | m->reversed[bits >> 8 & 0xff];
 }
 
+static inline u32 udvm_be32(const u8 *p)
+{
+	return (u32)p[0] << 24 | p[1] << 16 | p[2] << 8 | p[3];
+}
+
+static inline u32 udvm_le32(const u8 *p)
+{
+	return p[0] | p[1] << 8 | p[2] << 16 | (u32)p[3] << 24;
+}
+
 /* The 16 bits that follow the first skip bits of four bytes; the first to arrive is bit 15. */
 static inline u32 udvm_peek(const struct sigcomp_machine *m, const u8 *p, u32 skip, u32 order)
 {
 	if (order & UDVM_ORDER_P)
-		return udvm_reverse16(m, (p[0] | p[1] << 8 | p[2] << 16 | (u32)p[3] << 24) >> skip);
-	return ((u32)p[0] << 24 | p[1] << 16 | p[2] << 8 | p[3]) << skip >> 16;
+		return udvm_reverse16(m, udvm_le32(p) >> skip);
+	return udvm_be32(p) << skip >> 16;
 }
 
 /* The first count of those bits, as an integer. */
@@ -241,13 +279,17 @@ static inline u32 udvm_bits(const struct sigcomp_machine *m, u32 peeked, u32 cou
 
 /* udvm.c */
 int sigcomp_udvm_run(struct sigcomp_machine *m);
-enum udvm_kind sigcomp_udvm_classify(struct sigcomp_machine *m, struct udvm_insn *insn);
+
+/* classify.c */
+int sigcomp_udvm_classify(struct sigcomp_machine *m, struct udvm_insn *insn);
 
 /* execute.c: runs m->insn, which is decoded, and moves on unless it fails. */
 int sigcomp_udvm_execute(struct sigcomp_machine *m);
 
 /* decode.c */
 void sigcomp_udvm_flush(struct sigcomp_machine *m);
+void sigcomp_udvm_park(struct sigcomp_machine *m);
+void sigcomp_udvm_unpark(struct sigcomp_machine *m);
 int sigcomp_udvm_goto(struct sigcomp_machine *m, u16 pc);
 int sigcomp_udvm_branch(struct sigcomp_machine *m, unsigned int target, u16 offset);
 int sigcomp_udvm_decode(struct sigcomp_machine *m);

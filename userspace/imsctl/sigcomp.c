@@ -2,10 +2,10 @@
 #include "imsctl/sigcomp.h"
 
 #include <ctype.h>
+#include <err.h>
 #include <errno.h>
 #include <getopt.h>
 #include <jansson.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -37,18 +37,7 @@ struct session {
 	struct record_reader reader;
 };
 
-static void printf_like(1, 2) complain(const char *fmt, ...)
-{
-	va_list args;
-
-	va_start(args, fmt);
-	fputs("imsctl: sigcomp: ", stderr);
-	vfprintf(stderr, fmt, args);
-	fputc('\n', stderr);
-	va_end(args);
-}
-
-#define fail(status, ...) (complain(__VA_ARGS__), status)
+#define fail(status, ...) (warnx(__VA_ARGS__), status)
 
 static const char *hex(const u8 *data, size_t len)
 {
@@ -118,9 +107,9 @@ static bool decompress_stream(struct session *session, const u8 *data, size_t le
 	if (status == RECORD_FRAMING_ERROR)
 		print_failure(session, false, SIGCOMP_FRAMING_ERROR);
 	else if (status == RECORD_TOO_LONG)
-		complain("a message is longer than %d bytes", RECORD_MAX);
+		warnx("a message is longer than %d bytes", RECORD_MAX);
 	else if (status == RECORD_NO_MEMORY)
-		complain("out of memory");
+		warnx("out of memory");
 	return status == RECORD_MORE;
 }
 
