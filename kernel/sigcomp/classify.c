@@ -3,8 +3,8 @@
 #include "udvm.h"
 
 /* Whether an operand is the constant address of len bytes within the memory. */
-static bool is_fixed_place(struct sigcomp_machine *m, const struct udvm_insn *insn,
-			   unsigned int n, u32 len)
+static bool is_fixed_place(struct sigcomp_machine *m, const struct udvm_insn *insn, unsigned int n,
+			   u32 len)
 {
 	return udvm_is_constant(insn, n) && udvm_reaches(m, udvm_operand(insn, n) + len);
 }
@@ -80,7 +80,8 @@ static bool follow_turn(const struct sigcomp_machine *m, const struct udvm_insn 
 	if (first->kind != KIND_OUTPUT_BYTE && first->kind != KIND_APPEND_BYTE)
 		return false;
 	second = first->next;
-	if (second->kind != (first->kind == KIND_OUTPUT_BYTE ? KIND_APPEND_BYTE : KIND_OUTPUT_BYTE) ||
+	if (second->kind !=
+		    (first->kind == KIND_OUTPUT_BYTE ? KIND_APPEND_BYTE : KIND_OUTPUT_BYTE) ||
 	    udvm_operand(first, 0) != symbol + 1 || udvm_operand(second, 0) != symbol + 1)
 		return false;
 	last = second->next;

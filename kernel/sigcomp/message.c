@@ -41,7 +41,8 @@ static void set_useful_values(struct sigcomp_machine *m, const struct sigcomp_in
 }
 
 /* RFC 3320 7.2 */
-static int load_state(struct sigcomp_machine *m, const struct sigcomp_input *input, u32 id_len, u16 *pc)
+static int load_state(struct sigcomp_machine *m, const struct sigcomp_input *input, u32 id_len,
+		      u16 *pc)
 {
 	const u8 *id = take_header(m, id_len);
 	const struct sigcomp_state *state;

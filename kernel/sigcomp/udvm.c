@@ -211,7 +211,8 @@ struct symbol {
 	u32 bits; /* of its code; 0 if no code matches */
 };
 
-static __always_inline struct symbol look_up(struct core *c, const struct udvm_code *code, u32 peeked)
+static __always_inline struct symbol look_up(struct core *c, const struct udvm_code *code,
+					     u32 peeked)
 {
 	const struct udvm_range *range;
 

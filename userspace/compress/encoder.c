@@ -145,6 +145,9 @@ static __always_inline void search(const struct encoder *e, bool in_dictionary, 
 		len = common_prefix(source + at, p, most);
 		if (len > best->len)
 			*best = (struct match){ len, at, in_dictionary };
+		/* In a run, each older place gives a longer match: follow it as far as it goes. */
+		if (len == most && len < limit)
+			tries++;
 	}
 }
 
@@ -199,15 +202,15 @@ static void put_literal(struct encoder *e, size_t offset)
 
 /*
  * A whole message in the history makes the longest matches for the next. But a long one would
- * push out all the rest, so it adds only what is new, or soon to be overwritten.
+ * push out all the rest, so it adds only what is new, extends a run, or is soon overwritten.
  */
 static bool worth_keeping(const struct encoder *e, struct match match)
 {
 	u32 head = e->job.history->head;
 	u32 life = match.at >= head ? match.at - head : match.at + e->history_size - head;
 
-	return match.len < PASS_MIN || e->job.len < e->history_size * 2 / 3 ||
-	       life < e->history_size * 2 / 5;
+	return match.len < PASS_MIN || match.at + match.len == head ||
+	       e->job.len < e->history_size * 2 / 3 || life < e->history_size * 2 / 5;
 }
 
 static void put_match(struct encoder *e, size_t offset, struct match match)
