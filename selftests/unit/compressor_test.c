@@ -210,6 +210,15 @@ static void silent_peer_gets_a_new_start(void **state)
 	assert_int_equal(uploads, 64 / 16);
 }
 
+/* RFC 4077 2.4 */
+static void no_optimism_with_a_peer_that_sends_no_nacks(void **state)
+{
+	exchange();
+	compressor_feedback(ue.compressor, &(struct sigcomp_feedback){ .version = 1 });
+	assert_true(uses_state(fresh(&ue, 0)));
+	assert_true(deliver(&proxy, fresh(&ue, 0)));
+}
+
 static void stream_does_not_depend_on_a_datagram(void **state)
 {
 	struct packet packet;
@@ -426,6 +435,7 @@ int main(void)
 		TEST(retransmission_mends_it_without_a_nack),
 		TEST(nack_of_a_duplicate_costs_nothing),
 		TEST(silent_peer_gets_a_new_start),
+		TEST(no_optimism_with_a_peer_that_sends_no_nacks),
 		TEST(stream_does_not_depend_on_a_datagram),
 		TEST(reset_forgets_the_peer),
 		TEST(peer_too_small_for_our_bytecode),

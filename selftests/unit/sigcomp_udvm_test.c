@@ -247,6 +247,35 @@ static void code_that_has_run_can_be_rewritten(void **state)
 	OUTPUT_IS(rig, "\1\2\3\4\5");
 }
 
+/* The loop that the interpreter runs as one instruction, where that must not show. */
+static void literal_loop(void **state)
+{
+	struct rig *rig = *state;
+
+#define LOOP(start, right) OP(LOAD, Y, start), OP(MULTILOAD, UDVM_BYTE_COPY_LEFT, 2, RING, right), \
+	LABEL(A), OP(INPUT_HUFFMAN, X, AT(END), 1, 8, 0, 255, 0), \
+	OP(COMPARE, MEM(X), 200, AT(B), AT(C), AT(C)), LABEL(B), OP(OUTPUT, X + 1, 1), \
+	OP(COPY_LITERAL, X + 1, 1, MEM(Y)), OP(JUMP, AT(A)), LABEL(C)
+	FEED(rig, "abcdefghijklmnopqrstuvwxyz");
+	GIVES(rig, "OK", LOOP(RING, RING + 10), LABEL(END), OP(OUTPUT, RING, 10));
+	OUTPUT_IS(rig, "abcdefghijklmnopqrstuvwxyz" "uvwxyzqrst");
+	assert_int_equal(rig->result.cycles, 4 + 26 * 8 + 2 + 11 + 1);
+
+	/* Half way, its OUTPUT is turned to the symbol's other byte. */
+	FEED(rig, "abc\xffghijklmnopqrst");
+	GIVES(rig, "OK", LOOP(RING, RING + 100), OP(LOAD, AT(B), UDVM_OUTPUT << 8 | X),
+	      OP(JUMP, AT(A)), LABEL(END));
+	OUTPUT_IS(rig, "abc\0\0\0\0\0\0\0\0\0\0\0\0\0\0");
+
+	/* Its history runs into its own code, and into its own pointer. */
+	FEED(rig, "ssssssssssssssssssssssssssssssssssssssss" "ssssssssssssssssssssssssssssssssssssssss");
+	GIVES(rig, "INVALID_OPCODE", LOOP(100, RING), LABEL(END));
+	assert_int_equal(rig->result.nack.pc, 139);
+	FEED(rig, "ssssssssssssssssssssssssssssssssssssssss");
+	GIVES(rig, "OK", LOOP(20, RING), LABEL(END), OP(OUTPUT, Y, 4));
+	assert_memory_equal(rig->result.output + 40, "\0<ss", 4);
+}
+
 static void output_limits(void **state)
 {
 	struct rig *rig = *state;
@@ -315,6 +344,7 @@ int main(void)
 		rig_test(input_past_the_end_is_left_for_later),
 		rig_test(huffman),
 		rig_test(code_that_has_run_can_be_rewritten),
+		rig_test(literal_loop),
 		rig_test(output_limits),
 		rig_test(cycle_limit_is_exact),
 		rig_test(table_driven_decoder),

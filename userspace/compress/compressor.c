@@ -40,6 +40,7 @@ struct shared_state {
 
 struct compressor {
 	struct sigcomp_params peer;
+	bool peer_lacks_nack;
 	u8 announced;
 	u8 requested_len;
 	u8 requested[SIGCOMP_FEEDBACK_MAX];
@@ -127,7 +128,7 @@ static bool may_use_state(const struct compressor *c, bool stream, bool repeated
 	/* A failure on a stream is not mended by a retransmission. */
 	if (stream && in_doubt(c, c->last_datagram))
 		return false;
-	return !repeated && !c->caution && c->unconfirmed < SENT_MAX;
+	return !repeated && !c->caution && !c->peer_lacks_nack && c->unconfirmed < SENT_MAX;
 }
 
 static u32 fingerprint(const u8 *message, size_t len)
@@ -344,6 +345,8 @@ void compressor_feedback(struct compressor *compressor, const struct sigcomp_fee
 		compressor->unconfirmed =
 			MIN(compressor->unconfirmed,
 			    (compressor->serial - feedback->returned[0]) & TAG_MASK);
+	if (feedback->version)
+		compressor->peer_lacks_nack = feedback->version < SIGCOMP_VERSION;
 	/* Less memory than the state needs means that it is gone (RFC 4896 10.2). */
 	if (sigcomp_params_decode(feedback->params, &compressor->peer) &&
 	    state_end(&compressor->peer) < BYTECODE_ORIGIN + value_len(&compressor->state))
