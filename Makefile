@@ -1,12 +1,10 @@
 # SPDX-License-Identifier: MIT
-# The agent and the tests. Kbuild describes the module; scripts/module.mk drives it.
+# Builds the agent. scripts/module.mk has the module and the guest; scripts/check.mk the tests.
 
 O ?= build
 CFLAGS ?= -O2 -g
 PKG_CONFIG ?= pkg-config
-PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
-DATAPATH ?= kernel
 
 LIBRARIES := liburing libnl-3.0 libnl-genl-3.0 libmnl libcrypto libcares expat inih jansson
 # Headers of libraries are system headers: their warnings are not ours to mend.
@@ -63,4 +61,5 @@ clean:
 	rm -rf $(O)
 
 -include $(patsubst %.o,%.d,$(call objects,$(all_sources)))
--include scripts/module.mk
+include scripts/module.mk
+include scripts/check.mk

@@ -128,7 +128,9 @@ static struct str parse_headers(struct sip_message *msg, struct str rest)
 		else
 			set_fault(msg, 513, "Too Many Headers");
 	}
-	require(msg, rest.p, "Missing Empty Line");
+	/* Two of RFC 5118's valid messages end right after a last line of "Content-Length: 0". */
+	require(msg, rest.p || str_is(sip_header(msg, SIP_H_CONTENT_LENGTH), "0"),
+		"Missing Empty Line");
 	return rest;
 }
 

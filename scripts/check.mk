@@ -1,0 +1,57 @@
+# SPDX-License-Identifier: MIT
+# The demo, the tests and the linters. Each target first installs what is missing.
+
+PYTHON ?= /usr/bin/python3
+DATAPATH ?= kernel
+
+python = env PYTHONPATH=selftests PYTHONDONTWRITEBYTECODE=1 REALTIME=$(REALTIME) $(PYTHON)
+as_root = $(if $(filter 0,$(shell id -u)),,sudo)
+
+.PHONY: demo test conformance lint lint-format lint-scripts
+
+demo:
+	@scripts/deps build guest lab
+	+@$(submake) -s all guest
+	@echo "Booting the guest"
+	@scripts/vm --out $(O)/demo $(python) -m lab.demo --bin $(O) --out $(O)/demo
+
+test:
+	@scripts/deps build guest lab test
+	+@$(submake) all asan guest
+	@$(PYTHON) selftests/run.py $(SUITE)
+
+# Only TAP goes to standard output.
+conformance:
+ifeq ($(DATAPATH),user)
+	@scripts/deps build lab test >&2
+	+@$(submake) -s asan >&2
+	@$(as_root) $(python) -m conformance --case '$(CASE)' --datapath user --bin $(O)/asan
+else
+	@scripts/deps build guest lab >&2
+	+@$(submake) -s all guest >&2
+	@scripts/vm $(python) -m conformance --case '$(CASE)' --datapath '$(DATAPATH)' --bin $(O)
+endif
+
+c_files = $(shell find include kernel userspace selftests -name '*.[ch]' ! -name '*.mod.c')
+shell_files = $(shell grep -rlE '^\#!.*\b(ba)?sh$$' .ci scripts selftests)
+python_sources = $(shell find scripts selftests -name '*.py' ! -name 'test_*' \
+	! -path '*/tests/*' ! -path 'selftests/agent/*' ! -path 'selftests/sigcomp/*')
+tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) $(wildcard selftests/bench/*.c))
+
+lint:
+	@scripts/deps build guest lab test lint
+	+@$(submake) lint-format lint-scripts lint-module $(tidy_stamps)
+
+lint-format:
+	@clang-format --dry-run --Werror $(c_files)
+
+lint-scripts:
+	@shellcheck $(shell_files)
+	@$(PYTHON) -m flake8
+	@MYPYPATH=selftests $(PYTHON) -m mypy --no-error-summary $(python_sources)
+
+$(O)/tidy/%: %.c .clang-tidy $(filter %.h,$(c_files))
+	@mkdir -p $(@D)
+	$(call quiet,TIDY)clang-tidy --quiet $< -- -std=gnu11 $(ims_cppflags) 2>$@.log || \
+		{ cat $@.log; exit 1; }
+	@touch $@

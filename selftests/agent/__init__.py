@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+"""imsd and imsctl as their users meet them, against the lab's network."""

@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+"""The agent's tests that need ims.ko."""

@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: MIT
+"""Run the test suites, which all speak TAP, and count their results. "make test" builds first."""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+RESULT = re.compile(r"(not )?ok\b(.*)")
+SKIP = re.compile(r"#\s*skip", re.IGNORECASE)
+PLAN = re.compile(r"1\.\.(\d+)")
+GUEST_TIMEOUT = 900
+SANITIZED = "build/asan"
+
+
+@dataclass
+class Suite:
+    name: str
+    command: list[str]
+    variables: dict[str, str] = field(default_factory=dict)
+    needs_root: bool = False
+    in_guest: bool = False
+
+    def arguments(self) -> list[str]:
+        variables = {name: value for name, value in os.environ.items()
+                     if name.startswith("IMS_") or name == "REALTIME"}
+        variables |= {"PYTHONPATH": "selftests", "PYTHONDONTWRITEBYTECODE": "1", **self.variables}
+        command = ["env", *(f"{name}={value}" for name, value in variables.items()), *self.command]
+        if self.in_guest:
+            return ["scripts/vm", "--timeout", str(GUEST_TIMEOUT), *command]
+        return ["sudo", *command] if self.needs_root and os.geteuid() else command
+
+
+def unittest(*modules: str) -> list[str]:
+    return [sys.executable, "-m", "unittest_tap", *modules]
+
+
+def modules_in(package: str) -> list[str]:
+    paths = sorted(Path("selftests", *package.split(".")).glob("test_*.py"))
+    return [f"{package}.{path.stem}" for path in paths]
+
+
+def conformance(datapath: str, binaries: str) -> list[str]:
+    return [sys.executable, "-m", "conformance", "--datapath", datapath, "--bin", binaries]
+
+
+def all_suites() -> list[Suite]:
+    sanitized, plain = {"IMS_BIN": SANITIZED}, {"IMS_BIN": "build"}
+    kernel_only = ["lab.tests.test_tcp", "lab.tests.test_tunnel"]
+    native_lab = [name for name in modules_in("lab.tests") if name not in kernel_only]
+    return [
+        *(Suite(f"unit/{path.stem.removesuffix('_test')}", [f"{SANITIZED}/unit/{path.stem}"],
+                {"CMOCKA_MESSAGE_OUTPUT": "TAP"})
+          for path in sorted(Path("selftests/unit").glob("*_test.c"))),
+        Suite("sigcomp", unittest(*modules_in("sigcomp")), sanitized),
+        Suite("agent", unittest(*modules_in("agent")), sanitized, needs_root=True),
+        Suite("lab/user", unittest(*native_lab), sanitized, needs_root=True),
+        Suite("conformance/user", conformance("user", SANITIZED), needs_root=True),
+        Suite("conformance/damage", unittest("conformance.test_damage"), plain, needs_root=True),
+        Suite("kernel", ["make", "-s", "--no-print-directory", "kselftest"]),
+        Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
+                                     *modules_in("agent.guest")), plain, in_guest=True),
+        Suite("conformance/kernel", conformance("kernel", "build"), in_guest=True),
+    ]
+
+
+def run(suite: Suite) -> Counter[str]:
+    """A suite that dies, runs nothing or falls short of its plan counts as one more failure."""
+    counts: Counter[str] = Counter()
+    planned, start = 0, time.monotonic()
+    with subprocess.Popen(suite.arguments(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                          text=True, errors="replace") as process:
+        for line in process.stdout or ():
+            print(f"{suite.name}: {line}", end="", flush=True)
+            if result := RESULT.match(line):
+                skipped = SKIP.search(result[2])
+                counts["skipped" if skipped else "failed" if result[1] else "passed"] += 1
+            elif plan := PLAN.match(line):
+                planned += int(plan[1])
+    if not counts["failed"] and (process.returncode or counts.total() < max(planned, 1)):
+        print(f"{suite.name}: not ok: status {process.returncode} after {counts.total()} results")
+        counts["failed"] += 1
+    print(f"# {suite.name} took {time.monotonic() - start:.0f} s", flush=True)
+    return counts
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("prefixes", nargs="*", metavar="PREFIX",
+                        help="only the suites whose names start so")
+    prefixes = tuple(parser.parse_args().prefixes) or ("",)
+    suites = [suite for suite in all_suites() if suite.name.startswith(prefixes)]
+    if not suites:
+        parser.error(f"the suites are: {', '.join(suite.name for suite in all_suites())}")
+    results = {suite.name: run(suite) for suite in suites}
+    for name, counts in results.items():
+        if counts["failed"]:
+            print(f"# FAILED: {name}")
+    total = sum(results.values(), Counter[str]())
+    print(f"{total['passed']} passed, {total['failed']} failed, {total['skipped']} skipped")
+    return int(total["failed"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
