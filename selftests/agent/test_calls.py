@@ -22,7 +22,7 @@ class Calls(AgentTest):
     def test_an_ack_with_no_answer_ends_the_call(self):
         with self.registered(auto_answer="yes") as ue:
             ue.ack(ue.expect(200, ue.invite({"Content-Type": None}, b"")))
-            ue.expect("BYE")
+            ue.reply(ue.expect("BYE"), 200)
 
     def test_a_reinvite_changes_the_direction_and_the_target(self):
         with self.registered() as ue:
@@ -80,7 +80,7 @@ class Calls(AgentTest):
         with self.fast(auto_answer="yes") as ue:
             ue.register()
             ue.expect(200, ue.invite())
-            ue.expect("BYE", within=128)
+            ue.reply(ue.expect("BYE", within=128), 200)
 
     def test_several_calls_are_told_apart(self):
         with self.registered(max_calls=2) as ue:

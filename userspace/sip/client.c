@@ -39,7 +39,7 @@ struct sip_client {
 	u64 interval;
 	int error;
 	bool cancelled;
-	bool switched; /* to TCP, for its size */
+	bool may_fall_back; /* from TCP to UDP */
 	bool reconnected;
 	struct ack *acks;
 	unsigned int ack_count;
@@ -158,7 +158,7 @@ static int transmit_by(struct sip_client *client, bool reliable)
 	int ret;
 
 	client->flow.reliable = reliable;
-	client->switched = reliable;
+	client->may_fall_back = reliable;
 	ret = compose(client, client->request->text);
 	return ret ? ret : transmit(client);
 }
@@ -169,9 +169,10 @@ static int transmit_first(struct sip_client *client)
 	int ret = transmit(client);
 
 	client->flow.may_switch = false;
-	if (ret != -EMSGSIZE || !may_switch)
-		return ret;
-	return transmit_by(client, true) ? transmit_by(client, false) : 0;
+	client->may_fall_back = may_switch && client->flow.reliable;
+	if (ret == -EMSGSIZE && may_switch && !client->flow.reliable)
+		ret = transmit_by(client, true);
+	return ret && client->may_fall_back ? transmit_by(client, false) : ret;
 }
 
 static void start_retransmitting(struct sip_client *client)
@@ -407,7 +408,11 @@ static void acknowledge_failure(struct sip_client *client, const struct sip_mess
 static void on_final(struct sip_client *client, struct sip_message *response)
 {
 	bool answered = is_invite(client) && response->status < 300;
-	struct sip_outcome outcome = { .response = response, .client = answered ? client : NULL };
+	struct sip_outcome outcome = {
+		.client = answered ? client : NULL,
+		.response = response,
+		.flow = client->flow,
+	};
 	struct sip_client_owner owner = disown(client);
 	struct sip_endpoint *ep = client->ep;
 
@@ -486,7 +491,7 @@ static bool send_another_way(struct sip_client *client, bool established)
 		if (!transmit(client))
 			return true;
 	}
-	if (!client->switched || transmit_by(client, false))
+	if (!client->may_fall_back || transmit_by(client, false))
 		return false;
 	start_retransmitting(client);
 	return true;

@@ -10,6 +10,7 @@ struct sip_outcome {
 	struct sip_client *client; /* only with a 1xx or 2xx to an INVITE */
 	const struct sip_message *request;
 	struct sip_message *response; /* NULL on @error */
+	struct sip_flow flow; /* of the request, with a final response */
 	int error; /* ETIMEDOUT, or the transport's errno */
 };
 
@@ -42,7 +43,7 @@ struct sip_message *sip_client_request(const struct sip_client *client);
 
 /*
  * The transport lost what was sent by @flow (its channel and reliability). A request with no
- * response yet goes by UDP if it was moved to TCP for its size; once more by TCP if the
+ * response yet goes by UDP if it may switch; once more by TCP if the
  * connection was @established; and otherwise fails with @error, from the event loop.
  */
 void sip_clients_flow_failed(struct sip_endpoint *ep, const struct sip_flow *flow, int error,

@@ -20,7 +20,7 @@ struct sip_flow {
 	u32 channel; /* the transport's own name for a path to the next hop */
 	bool reliable; /* TCP */
 	bool accepted; /* on the connection that the peer opened */
-	bool may_switch; /* the transport may refuse a datagram as too large (RFC 3261 18.1.1) */
+	bool may_switch; /* to TCP for its size, and to UDP if TCP fails (RFC 3261 18.1.1) */
 	bool compress;
 };
 

@@ -17,6 +17,8 @@ struct channel {
 	struct addr remote; /* with the port that we send to */
 	u16 listening_port; /* for Via and Contact */
 	u32 compartment; /* or 0 */
+	bool registered_by_tcp;
+	size_t proven_size; /* of a datagram that is known to have got through */
 	struct datapath_socket *socket;
 	struct connection *opened; /* TCP, by us */
 	struct connection *accepted; /* TCP, by the P-CSCF */

@@ -128,7 +128,7 @@ static void send_register(struct ue *ue)
 {
 	struct exchange *exchange = &ue->exchange;
 	struct channel *channel = channel_in_use(ue);
-	struct sip_flow flow = link_flow(ue, channel);
+	struct sip_flow flow = link_register_flow(ue, channel);
 	struct buf draft = { 0 };
 	int ret;
 
@@ -319,8 +319,9 @@ static bool find_expiry(struct ue *ue, const struct sip_message *response, u32 *
 	return false;
 }
 
-static void on_success(struct ue *ue, const struct sip_message *response)
+static void on_success(struct ue *ue, const struct sip_outcome *outcome)
 {
+	const struct sip_message *response = outcome->response;
 	struct exchange_result result = { .end = EXCHANGE_GRANTED, .response = response };
 	struct exchange *exchange = &ue->exchange;
 	bool authenticated = security_temporary(ue);
@@ -338,6 +339,8 @@ static void on_success(struct ue *ue, const struct sip_message *response)
 		   security_confirm(ue, result.expires)) {
 		fail(ue, EXCHANGE_BROKEN, response, "cannot extend the life of the SA set");
 	} else {
+		link_note_registered(security_current(ue), &outcome->flow,
+				     outcome->request->text.len);
 		finish(ue, &result);
 	}
 }
@@ -381,7 +384,7 @@ static void on_outcome(void *ctx, const struct sip_outcome *outcome)
 	if (!response)
 		fail_unanswered(ue, outcome->error);
 	else if (response->status < 300)
-		on_success(ue, response);
+		on_success(ue, outcome);
 	else if (response->status == 401 && may_go_on)
 		on_unauthorized(ue, response);
 	else if (response->status == 423 && may_go_on && raise_expiry(&ue->exchange, response))

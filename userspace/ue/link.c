@@ -32,16 +32,34 @@ bool link_announces_sigcomp(const struct ue *ue, const struct channel *channel)
 /* RFC 3486 4: a request is compressed only for a peer that is known to cope. */
 struct sip_flow link_flow(const struct ue *ue, const struct channel *channel)
 {
-	bool reliable = ue->config->transport == TRANSPORT_USE_TCP;
+	bool tcp_only = ue->config->transport == TRANSPORT_USE_TCP;
 
 	return (struct sip_flow){
 		.channel = channel->id,
-		.reliable = reliable,
-		.may_switch = !reliable && ue->config->tcp_switch && link_has_tcp(ue),
+		.reliable = tcp_only || channel->registered_by_tcp,
+		.may_switch = !tcp_only && ue->config->tcp_switch && link_has_tcp(ue),
 		.compress =
 			link_announces_sigcomp(ue, channel) &&
 			(ue->link.peer_decompresses || ue->config->sigcomp == SIGCOMP_USE_ALWAYS),
 	};
+}
+
+/* It comes before the P-CSCF has shown SigComp, and would leave the one connection plain. */
+struct sip_flow link_register_flow(const struct ue *ue, const struct channel *channel)
+{
+	struct sip_flow flow = link_flow(ue, channel);
+
+	if (ue->config->sigcomp == SIGCOMP_USE_YES && !flow.compress)
+		flow.may_switch = false;
+	return flow;
+}
+
+/* Kamailio serves a UE only on the transport of its REGISTER, so we leave that only if we must. */
+void link_note_registered(struct channel *channel, const struct sip_flow *flow, size_t size)
+{
+	channel->registered_by_tcp = flow->reliable;
+	if (!flow->reliable && !flow->compress)
+		channel->proven_size = size;
 }
 
 /* What began on a set that has since gone continues on the current one. */
@@ -101,7 +119,7 @@ static int send_datagram(struct channel *channel, const struct sip_flow *flow, s
 	struct str payload = compressed ? buf_str(&packed) : text;
 	int ret = -EMSGSIZE;
 
-	if (!flow->may_switch || payload.len <= LARGEST_UDP_REQUEST)
+	if (!flow->may_switch || payload.len <= MAX(LARGEST_UDP_REQUEST, channel->proven_size))
 		ret = datapath_socket_send(channel->socket, &channel->remote, payload.p,
 					   payload.len);
 	if (ret && compressed)

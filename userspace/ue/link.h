@@ -31,6 +31,10 @@ bool link_has_tcp(const struct ue *ue);
 
 /* How a new request goes on @channel. */
 struct sip_flow link_flow(const struct ue *ue, const struct channel *channel);
+struct sip_flow link_register_flow(const struct ue *ue, const struct channel *channel);
+
+/* A REGISTER of @size bytes has succeeded by @flow. */
+void link_note_registered(struct channel *channel, const struct sip_flow *flow, size_t size);
 
 /* Whether we ask for compressed messages on @channel. */
 bool link_announces_sigcomp(const struct ue *ue, const struct channel *channel);
