@@ -15,6 +15,9 @@ from .case import Case
 # A timed case mostly sleeps, so several run at once, started apart so that none is held up.
 TIMED_JOBS, STAGGER = 8, 1.0
 UNTIMED_NICENESS = 10
+# The first registration loads kernel modules and libraries. In an emulated guest that takes
+# seconds, which a case on the fast clock does not have, and which each child would spend again.
+WARM_UP = Case("warm-up", lambda ue: ue.register(), clock_rate=1, sigcomp=False)
 
 
 def attempt(run: Callable[[Case], object], case: Case) -> str:
@@ -65,6 +68,7 @@ def verdicts(run: Callable[[Case], object], cases: list[Case],
     jobs: list[Job] = []
     done: dict[Case, str] = {}
     next_timed = 0.0
+    attempt(run, WARM_UP)  # if it fails, so do the cases
     gc.freeze()  # or each child's collector would copy all of our pages
     for case in cases:
         while case not in done:

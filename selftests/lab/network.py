@@ -43,6 +43,8 @@ class Lab:
     an XFRM tunnel, as VoWiFi does. Other keywords go into imsd's [daemon] section.
     """
 
+    _warm = False
+
     def __init__(self, binaries: Path | str, datapath: str = "user", *, family: int = 6,
                  clock_rate: int = 1, tcp: bool = True, tunnel: bool = False,
                  **settings: str | int) -> None:
@@ -71,6 +73,7 @@ class Lab:
                                else RawWire(self.namespace, self.address))
             stack.callback(self.wire.close)
             self.wire.listen(self.other_address, SIP_PORT)
+            self._warm_up()
             self._resources = stack.pop_all()
 
     def __enter__(self) -> "Lab":
@@ -133,6 +136,16 @@ class Lab:
         """The P-CSCF's ports and SPIs for a new set; the server port stays (TS 33.203 7.4)."""
         port_s = old.pcscf.port_s if old else next(self._ports)
         return Side(address, next(self._ports), port_s, next(self._spis), next(self._spis))
+
+    def _warm_up(self) -> None:
+        """The first challenge loads libraries and kernel modules: in a guest, for over T1."""
+        if not Lab._warm:
+            Lab._warm = True
+            keys = Subscriber("", "", "").new_vector().keys
+            ends = (Side(address, 1, 2, 256, 257) for address in (self.other_address, self.address))
+            sa = SaSet(0, next(ends), next(ends), "hmac-sha-1-96", "aes-cbc", keys.ck, keys.ik)
+            self.wire.add(sa)
+            self.wire.remove(sa)
 
     def _add_tunnel(self, address: str) -> None:
         if not isinstance(self.wire, XfrmWire):
