@@ -192,13 +192,14 @@ void link_receive(struct channel *channel, const struct datagram *message, struc
 static void on_datagram(void *ctx, const struct datagram *datagram)
 {
 	struct ue *ue = ctx;
+	struct ue_counters *counters = &ue->env->counters;
 	struct channel *channel = datagram->set == UNPROTECTED ? &ue->link.unprotected :
 								 security_find(ue, datagram->set);
 
 	if (!channel || !addr_same_ip(&datagram->from, &channel->remote)) {
-		ue->env->counters.sip.inadmissible++;
+		counters->sip.inadmissible++;
 	} else if (datagram->nack_reply) {
-		ue->env->counters.nacks_sent++;
+		counters->nacks_sent++;
 		datapath_socket_send(channel->socket, &channel->remote, datagram->nack_reply,
 				     datagram->nack_reply_len);
 	} else if (datagram->nack) {

@@ -294,6 +294,8 @@ int security_confirm(struct ue *ue, u32 seconds)
 		promote(security);
 	else
 		drop(&security->next);
+	if (!security->current)
+		return -ENOENT;
 	security->current->expires_at = until;
 	return datapath_set_lifetime(ue->env->datapath, security->current->channel.id, until - now);
 }
