@@ -61,7 +61,7 @@ def all_suites() -> list[Suite]:
         Suite("agent", unittest(*modules_in("agent")), sanitized, needs_root=True),
         Suite("lab/user", unittest(*native_lab), sanitized, needs_root=True),
         Suite("conformance/user", conformance("user", SANITIZED), needs_root=True),
-        Suite("conformance/damage", unittest("conformance.test_damage"), plain, needs_root=True),
+        Suite("conformance/damage", unittest(*modules_in("conformance")), plain, needs_root=True),
         Suite("kernel", ["make", "-s", "--no-print-directory", "kselftest"]),
         Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
                                      *modules_in("agent.guest")), plain, in_guest=True),

@@ -71,8 +71,13 @@ static void on_settled(struct sip_endpoint *ep)
 int fake_peer_setup(void **state)
 {
 	static const struct sip_endpoint_ops ops = {
-		record,		  write_sent_by,      admit,	  on_request,
-		prepare_response, on_unwanted_answer, on_settled,
+		.send = record,
+		.write_sent_by = write_sent_by,
+		.admit = admit,
+		.request = on_request,
+		.prepare_response = prepare_response,
+		.unwanted_answer = on_unwanted_answer,
+		.settled = on_settled,
 	};
 	struct fake_peer *peer = calloc(1, sizeof(*peer));
 

@@ -29,10 +29,10 @@ static void start(struct fake_peer *peer, enum sip_method method, struct sip_flo
 							   STR("<sip:p;lr>"), STR("sip:a@example"),
 							   STR("sip:b@example"), STR("id"), 5 });
 	sip_write_no_body(&draft);
-	assert_int_equal(
-		sip_client_start(&peer->ep, &draft, &flow,
-				 (struct sip_client_owner){ &owner.client, on_outcome, NULL }),
-		0);
+	assert_int_equal(sip_client_start(&peer->ep, &draft, &flow,
+					  (struct sip_client_owner){ .handle = &owner.client,
+								     .fn = on_outcome }),
+			 0);
 }
 
 static void respond(struct fake_peer *peer, u16 status, const char *tag)

@@ -43,7 +43,7 @@ int listener_start(struct listener *listener, struct loop *loop, int fd, int bac
 
 void listener_close(struct listener *listener)
 {
-	if (!listener->watch.loop)
+	if (!listener_is_open(listener))
 		return;
 	timer_stop(&listener->pause);
 	watch_stop(&listener->watch);

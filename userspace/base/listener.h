@@ -22,4 +22,9 @@ int listener_start(struct listener *listener, struct loop *loop, int fd, int bac
 		   accept_fn *accept);
 void listener_close(struct listener *listener);
 
+static inline bool listener_is_open(const struct listener *listener)
+{
+	return listener->watch.loop;
+}
+
 #endif

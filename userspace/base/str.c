@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/str.h"
@@ -83,6 +85,22 @@ int str_assign(char **slot, struct str s)
 	free(*slot);
 	*slot = copy;
 	return 0;
+}
+
+int str_default(char **slot, const char *fmt, ...)
+{
+	va_list args;
+	int len;
+
+	if (*slot)
+		return 0;
+	va_start(args, fmt);
+	len = vasprintf(slot, fmt, args);
+	va_end(args);
+	if (len >= 0)
+		return 0;
+	*slot = NULL;
+	return -ENOMEM;
 }
 
 int str_keep(struct str *slot, struct str s)

@@ -87,6 +87,9 @@ char *str_dup(struct str s);
 /* Replaces the heap string in @slot with a copy of @s. On failure the old one stays. */
 int str_assign(char **slot, struct str s);
 
+/* Gives the heap string in @slot a value, unless it has one. */
+int str_default(char **slot, const char *fmt, ...) printf_like(2, 3);
+
 /* As str_assign(), for text that may hold a NUL. str_release() frees the copy. */
 int str_keep(struct str *slot, struct str s);
 void str_release(struct str *slot);

@@ -52,7 +52,7 @@ static int open_account(struct agent *agent, struct account *account, const stru
 			err, EINVAL,
 			"[ue %s] has transport = tcp, but the user datapath is UDP only; load ims.ko, or use udp",
 			ue->name);
-	account->store = store_open(env->loop, state_dir, ue->impi, err);
+	account->store = store_open(env->loop, state_dir, ue->identity.impi, err);
 	if (!account->store)
 		return -EIO;
 	account->sim = soft_sim_new(loop_timers(env->loop), &ue->keys, account->store);

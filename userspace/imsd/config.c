@@ -165,7 +165,7 @@ static struct str name_of(const struct ue_section *account)
 
 static struct str impi_of(const struct ue_section *account)
 {
-	return str_from(account->ue.impi);
+	return str_from(account->ue.identity.impi);
 }
 
 static const struct ue_section *find_or_add(struct table *table, struct unique *entry,

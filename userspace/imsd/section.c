@@ -1,17 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/un.h>
 
 #include "base/paths.h"
 #include "imsd/section.h"
 
-#define MCC_LENGTH 3
 #define LONGEST_KEY_NAME 24
 
 const char *const datapath_names[] = { "auto", "kernel", "user" };
 static const char *const sigcomp_names[] = { "no", "yes", "always" };
+static const char *const precondition_names[] = { "no", "yes", "require" };
 static const char *const transport_names[] = { "udp", "tcp" };
 
 #define DAEMON(key, field, type) \
@@ -34,14 +33,16 @@ static const struct setting daemon_settings[] = {
 };
 
 static const struct setting ue_settings[] = {
-	{ UE("imsi", imsi, imsi) },
-	{ UE("mnc_length", mnc_length, number), RANGE(2, 3) },
-	{ UE("impi", ue.impi, text) },
-	{ UE("impu", ue.impu, identity) },
-	{ UE("domain", ue.domain, host_name) },
+	{ UE("imsi", ue.identity.imsi, imsi) },
+	{ UE("mnc_length", ue.identity.mnc_length, number), RANGE(2, 3) },
+	{ UE("impi", ue.identity.impi, text) },
+	{ UE("impu", ue.identity.impu, identity) },
+	{ UE("domain", ue.identity.domain, host_name) },
 	{ UE("k", ue.keys.k, key) },
 	{ UE("opc", ue.keys.opc, key) },
 	{ UE("op", op, key) },
+	{ UE("security", ue.security, security_modes) },
+	{ UE("password", ue.password, secret) },
 	{ UE("pcscf", ue.pcscfs, pcscfs) },
 	{ UE("address", ue.address, address) },
 	{ UE("port", ue.port, number), RANGE(1, UINT16_MAX) },
@@ -52,6 +53,7 @@ static const struct setting ue_settings[] = {
 	{ UE("tcp_switch", ue.tcp_switch, flag) },
 	{ UE("auto_register", ue.auto_register, flag) },
 	{ UE("auto_answer", ue.auto_answer, flag) },
+	{ UE("preconditions", ue.preconditions, choice), NAMES(precondition_names) },
 	{ UE("max_calls", ue.max_calls, number), RANGE(1, 256) },
 	{ UE("expires", ue.expires, number), RANGE(1, INT32_MAX) },
 	{ UE("access_network_info", ue.access_network_info, text) },
@@ -157,29 +159,13 @@ void section_clear(struct section *section)
 	}
 }
 
-static printf_like(2, 3) int set_default(char **slot, const char *fmt, ...)
-{
-	va_list args;
-	int len;
-
-	if (*slot)
-		return 0;
-	va_start(args, fmt);
-	len = vasprintf(slot, fmt, args);
-	va_end(args);
-	if (len >= 0)
-		return 0;
-	*slot = NULL;
-	return -ENOMEM;
-}
-
 static int complete_daemon(struct section *section, struct error *err)
 {
 	struct daemon_section *daemon = container_of(section, struct daemon_section, section);
 	struct sockaddr_un address;
 
-	if (set_default(&daemon->control, DEFAULT_CONTROL_PATH) ||
-	    set_default(&daemon->state_dir, DEFAULT_STATE_DIR))
+	if (str_default(&daemon->control, DEFAULT_CONTROL_PATH) ||
+	    str_default(&daemon->state_dir, DEFAULT_STATE_DIR))
 		return error_set(err, ENOMEM, "out of memory");
 	if (strlen(daemon->control) >= sizeof(address.sun_path))
 		return error_set(err, EINVAL, "needs a control path of at most %zu bytes",
@@ -187,41 +173,18 @@ static int complete_daemon(struct section *section, struct error *err)
 	return 0;
 }
 
-/* Canada and the United States; elsewhere two digits are the rule. */
-static u32 usual_mnc_length(const char *imsi)
-{
-	u32 mcc = 0;
-
-	str_to_u32((struct str){ imsi, MCC_LENGTH }, UINT32_MAX, &mcc);
-	return mcc == 302 || (mcc >= 310 && mcc <= 316) ? 3 : 2;
-}
-
-/* TS 23.003 13.2 to 13.4B */
-static int derive_identities(struct ue_section *account)
-{
-	struct ue_config *ue = &account->ue;
-	const char *imsi = account->imsi;
-
-	if (!account->mnc_length)
-		account->mnc_length = usual_mnc_length(imsi);
-	if (set_default(&ue->domain, "ims.mnc%s%.*s.mcc%.3s.3gppnetwork.org",
-			account->mnc_length == 2 ? "0" : "", (int)account->mnc_length,
-			imsi + MCC_LENGTH, imsi) ||
-	    set_default(&ue->impi, "%s@%s", imsi, ue->domain))
-		return -ENOMEM;
-	return set_default(&ue->impu, "sip:%s@%s", imsi, ue->domain);
-}
-
 static int complete_identities(struct ue_section *account, struct error *err)
 {
 	struct ue_config *ue = &account->ue;
+	int ret = identity_complete(&ue->identity);
 
-	if (!account->imsi && !(ue->impi && ue->impu && ue->domain))
+	if (ret == -EINVAL)
 		return error_set(err, EINVAL,
 				 "has no identity; set imsi, or impi, impu and domain");
-	if ((account->imsi && derive_identities(account)) ||
-	    set_default(&ue->registrar, "sip:%s", ue->domain))
+	if (ret)
 		return error_set(err, ENOMEM, "out of memory");
+	if (security_mode_allowed(&ue->security, SECURITY_EARLY) && !ue->identity.imsi)
+		return error_set(err, EINVAL, "needs an imsi for security = early");
 	return 0;
 }
 
@@ -229,6 +192,10 @@ static int complete_keys(struct ue_section *account, struct error *err)
 {
 	bool has_op = is_given(&account->section, "op");
 
+	if (security_mode_allowed(&account->ue.security, SECURITY_DIGEST) && !account->ue.password)
+		return error_set(err, EINVAL, "needs a password for security = digest");
+	if (!security_mode_allowed(&account->ue.security, SECURITY_AKA))
+		return 0;
 	if (!is_given(&account->section, "k"))
 		return error_set(err, EINVAL, "has no k; add the subscriber's key");
 	if (has_op == is_given(&account->section, "opc"))
@@ -294,6 +261,9 @@ struct ue_section *ue_section_new(struct str name)
 	account->ue = (struct ue_config){
 		.name = str_dup(name),
 		.algorithms = default_algorithms,
+		.identity.has_aka = true,
+		.security = { { SECURITY_AKA }, 1 },
+		.preconditions = PRECONDITIONS_YES,
 		.tcp_switch = true,
 		.auto_register = true,
 		.expires = 600000, /* TS 24.229 5.1.1.2.1 */
@@ -310,6 +280,6 @@ void ue_section_free(struct ue_section *account)
 {
 	section_clear(&account->section);
 	free(account->ue.name);
-	free(account->ue.registrar);
+	identity_clear(&account->ue.identity);
 	free(account);
 }

@@ -38,8 +38,6 @@ struct daemon_section {
 struct ue_section {
 	struct section section;
 	struct ue_config ue;
-	char *imsi;
-	u32 mnc_length;
 	u8 op[AKA_KEY_SIZE];
 	bool null_encryption;
 };

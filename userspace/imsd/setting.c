@@ -28,6 +28,21 @@ static void show_text(const struct setting *setting, const void *field, struct b
 static void clear_text(void *field)
 {
 	free(*(char **)field);
+	*(char **)field = NULL;
+}
+
+static void show_secret(const struct setting *setting, const void *field, struct buf *out)
+{
+	buf_puts(out, *(char *const *)field ? "(hidden)" : "");
+}
+
+static void clear_secret(void *field)
+{
+	char *secret = *(char **)field;
+
+	if (secret)
+		explicit_bzero(secret, strlen(secret));
+	clear_text(field);
 }
 
 static int parse_number(const struct setting *setting, void *field, struct str value,
@@ -328,6 +343,36 @@ static void show_algorithms(const struct setting *setting, const void *field, st
 			   ealg_name(list->pairs[i].ealg));
 }
 
+static const char *const security_mode_names[] = { "aka", "digest", "early" };
+
+static int parse_security_modes(const struct setting *setting, void *field, struct str value,
+				struct error *err)
+{
+	struct security_modes *list = field;
+	struct str item;
+
+	list->count = 0;
+	while ((item = take_item(&value)).len) {
+		int mode = str_index(item, security_mode_names, ARRAY_SIZE(security_mode_names));
+
+		if (mode < 0 || security_mode_allowed(list, (enum security_mode)mode))
+			return refuse(err, "takes aka, digest and early, each at most once");
+		list->modes[list->count++] = (enum security_mode)mode;
+	}
+	return list->count ? 0 : refuse(err, "needs at least one mode");
+}
+
+static void show_security_modes(const struct setting *setting, const void *field, struct buf *out)
+{
+	const struct security_modes *list = field;
+
+	for (size_t i = 0; i < list->count; i++)
+		buf_printf(out, "%s%s", i ? ", " : "", security_mode_names[list->modes[i]]);
+}
+
+const struct setting_kind setting_secret = { parse_text, show_secret, clear_secret };
+const struct setting_kind setting_security_modes = { parse_security_modes, show_security_modes,
+						     NULL };
 const struct setting_kind setting_text = { parse_text, show_text, clear_text };
 const struct setting_kind setting_number = { parse_number, show_number, NULL };
 const struct setting_kind setting_power_of_two = { parse_power_of_two, show_number, NULL };

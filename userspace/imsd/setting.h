@@ -27,6 +27,8 @@ struct setting {
 
 /* The type of the field follows each. */
 extern const struct setting_kind setting_text; /* char * */
+extern const struct setting_kind setting_secret; /* char * */
+extern const struct setting_kind setting_security_modes; /* struct security_modes */
 extern const struct setting_kind setting_number; /* u32 */
 extern const struct setting_kind setting_power_of_two; /* u32 */
 extern const struct setting_kind setting_flag; /* bool */

@@ -405,6 +405,32 @@ static void acknowledge_failure(struct sip_client *client, const struct sip_mess
 	send_ack(client, response, &text, &client->flow);
 }
 
+/* RFC 3261 22.3: the same request with the next number. It takes the owner along. */
+static bool send_with_credentials(struct sip_client *client, const struct sip_message *response,
+				  struct sip_client_owner owner)
+{
+	const struct sip_message *request = client->request;
+	struct str number = sip_header(request, SIP_H_CSEQ);
+	const char *end = request->text.p + request->text.len;
+	struct sip_endpoint *ep = client->ep;
+	struct buf draft = { 0 };
+
+	if (response->status != 407 || !ep->ops->authorize || client->cancelled ||
+	    request->method == SIP_REGISTER || sip_header(request, SIP_H_PROXY_AUTHORIZATION).p)
+		return false;
+	buf_add_str(&draft, str_span(request->text.p, number.p));
+	buf_printf(&draft, "%u %.*s\r\n", owner.cseq ? *owner.cseq + 1 : request->cseq + 1,
+		   STR_ARG(request->method_name));
+	if (!ep->ops->authorize(ep, request, response, &draft)) {
+		buf_free(&draft);
+		return false;
+	}
+	buf_add_str(&draft, str_span(number.p + number.len + strlen("\r\n"), end));
+	if (owner.cseq)
+		++*owner.cseq;
+	return !sip_client_start(ep, &draft, &client->flow, owner);
+}
+
 static void on_final(struct sip_client *client, struct sip_message *response)
 {
 	bool answered = is_invite(client) && response->status < 300;
@@ -424,7 +450,7 @@ static void on_final(struct sip_client *client, struct sip_message *response)
 	ep->ops->settled(ep);
 	if (answered && !owner.fn)
 		ep->ops->unwanted_answer(ep, client, response);
-	else
+	else if (!send_with_credentials(client, response, owner))
 		report(owner, client->request, outcome);
 }
 

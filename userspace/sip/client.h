@@ -21,6 +21,7 @@ struct sip_client_owner {
 	struct sip_client **handle; /* optional */
 	sip_outcome_fn *fn; /* optional */
 	void *ctx;
+	u32 *cseq; /* the dialog's, in case the request must go again with credentials */
 };
 
 /* Sends @draft, a whole request but for its Via, and frees it. On -errno no callback follows. */

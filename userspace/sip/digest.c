@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <openssl/evp.h>
+#include <stdio.h>
 
 #include "base/encoding.h"
 #include "sip/digest.h"
 #include "sip/syntax.h"
 
 #define MD5_SIZE 16
-#define NONCE_COUNT "00000001"
 
 struct md5_text {
 	char text[2 * MD5_SIZE + 1];
@@ -94,25 +94,26 @@ static struct str as_part(const struct md5_text *hash)
 }
 
 static bool compute_response(struct md5_text *response, const struct digest_challenge *challenge,
-			     const struct digest_credentials *credentials)
+			     const struct digest_request *request)
 {
-	struct md5_text secret, body, request;
-	const struct str a1[] = { str_from(credentials->username), challenge->realm,
-				  credentials->password };
-	const struct str a2[] = { str_from(credentials->method), str_from(credentials->uri),
-				  as_part(&body) };
-	const struct str plain[] = { as_part(&secret), challenge->nonce, as_part(&request) };
+	struct md5_text secret, body, target;
+	char count[sizeof("00000000")];
+	const struct str a1[] = { str_from(request->username), challenge->realm,
+				  request->password };
+	const struct str a2[] = { request->method, request->uri, as_part(&body) };
+	const struct str plain[] = { as_part(&secret), challenge->nonce, as_part(&target) };
 	const struct str with_qop[] = { as_part(&secret),
 					challenge->nonce,
-					STR(NONCE_COUNT),
-					str_from(credentials->cnonce),
+					{ count, sizeof(count) - 1 },
+					str_from(request->cnonce),
 					str_from(qop_names[challenge->qop]),
-					as_part(&request) };
+					as_part(&target) };
 	bool covers_body = challenge->qop == DIGEST_QOP_AUTH_INT;
 
+	snprintf(count, sizeof(count), "%08x", request->count);
 	if (!hash_parts(&secret, a1, ARRAY_SIZE(a1)) ||
-	    (covers_body && !hash_parts(&body, NULL, 0)) ||
-	    !hash_parts(&request, a2, covers_body ? 3 : 2))
+	    (covers_body && !hash_parts(&body, &request->body, 1)) ||
+	    !hash_parts(&target, a2, covers_body ? 3 : 2))
 		return false;
 	return challenge->qop ? hash_parts(response, with_qop, ARRAY_SIZE(with_qop)) :
 				hash_parts(response, plain, ARRAY_SIZE(plain));
@@ -125,22 +126,22 @@ static void write_quoted(struct buf *out, const char *prefix, struct str value)
 }
 
 void digest_write(struct buf *out, const struct digest_challenge *challenge,
-		  const struct digest_credentials *credentials)
+		  const struct digest_request *request)
 {
 	struct md5_text response = { "" };
 
-	if (credentials->password.p && !compute_response(&response, challenge, credentials))
+	if (request->password.p && !compute_response(&response, challenge, request))
 		out->failed = true;
-	write_quoted(out, "Digest username=", str_from(credentials->username));
+	write_quoted(out, "Digest username=", str_from(request->username));
 	write_quoted(out, ", realm=", challenge->realm);
 	write_quoted(out, ", nonce=", challenge->nonce);
-	write_quoted(out, ", uri=", str_from(credentials->uri));
+	write_quoted(out, ", uri=", request->uri);
 	write_quoted(out, ", response=", str_from(response.text));
 	if (challenge->algorithm.len)
 		buf_printf(out, ", algorithm=%s", challenge->algorithm.p);
 	if (challenge->opaque.p)
 		write_quoted(out, ", opaque=", challenge->opaque);
-	if (challenge->qop && credentials->password.p)
-		buf_printf(out, ", qop=%s, nc=" NONCE_COUNT ", cnonce=\"%s\"",
-			   qop_names[challenge->qop], credentials->cnonce);
+	if (challenge->qop && request->password.p)
+		buf_printf(out, ", qop=%s, nc=%08x, cnonce=\"%s\"", qop_names[challenge->qop],
+			   request->count, request->cnonce);
 }

@@ -21,16 +21,16 @@ struct digest_challenge {
 int digest_challenge_parse(struct digest_challenge *challenge, struct str value);
 void digest_challenge_clear(struct digest_challenge *challenge);
 
-struct digest_credentials {
+struct digest_request {
 	const char *username;
-	const char *method; /* of a request with no body */
-	const char *uri;
 	struct str password; /* absent for an empty response */
+	struct str method, uri, body;
 	const char *cnonce;
+	u32 count; /* of the requests with this nonce, from 1 */
 };
 
-/* Appends the value of an Authorization header, for the first use of the nonce. */
+/* Appends the value of an Authorization header. */
 void digest_write(struct buf *out, const struct digest_challenge *challenge,
-		  const struct digest_credentials *credentials);
+		  const struct digest_request *request);
 
 #endif

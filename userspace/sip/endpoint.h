@@ -39,6 +39,9 @@ struct sip_endpoint_ops {
 	/* Adds what the user puts in every response, and whether the response is compressed. */
 	void (*prepare_response)(struct sip_endpoint *ep, const struct sip_message *request,
 				 struct sip_flow *flow, struct buf *out);
+	/* Optional. Appends the header that answers the 407 @response, or returns false. */
+	bool (*authorize)(struct sip_endpoint *ep, const struct sip_message *request,
+			  const struct sip_message *response, struct buf *out);
 	/* A 2xx from a further branch of an INVITE whose owner has let go. */
 	void (*unwanted_answer)(struct sip_endpoint *ep, struct sip_client *client,
 				const struct sip_message *response);

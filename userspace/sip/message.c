@@ -32,6 +32,7 @@ static const struct {
 	char compact;
 } known_headers[SIP_HEADER_COUNT] = {
 	[SIP_H_ACCEPT] = HEADER("Accept", 0),
+	[SIP_H_ALLOW] = HEADER("Allow", 0),
 	[SIP_H_CALL_ID] = HEADER("Call-ID", 'i'),
 	[SIP_H_CONTACT] = HEADER("Contact", 'm'),
 	[SIP_H_CONTENT_DISPOSITION] = HEADER("Content-Disposition", 0),
@@ -44,14 +45,19 @@ static const struct {
 	[SIP_H_FROM] = HEADER("From", 'f'),
 	[SIP_H_MAX_FORWARDS] = HEADER("Max-Forwards", 0),
 	[SIP_H_MIN_EXPIRES] = HEADER("Min-Expires", 0),
+	[SIP_H_PROXY_AUTHENTICATE] = HEADER("Proxy-Authenticate", 0),
+	[SIP_H_PROXY_AUTHORIZATION] = HEADER("Proxy-Authorization", 0),
 	[SIP_H_P_ASSOCIATED_URI] = HEADER("P-Associated-URI", 0),
+	[SIP_H_RACK] = HEADER("RAck", 0),
 	[SIP_H_RECORD_ROUTE] = HEADER("Record-Route", 0),
 	[SIP_H_REQUIRE] = HEADER("Require", 0),
 	[SIP_H_RETRY_AFTER] = HEADER("Retry-After", 0),
 	[SIP_H_ROUTE] = HEADER("Route", 0),
+	[SIP_H_RSEQ] = HEADER("RSeq", 0),
 	[SIP_H_SECURITY_SERVER] = HEADER("Security-Server", 0),
 	[SIP_H_SERVICE_ROUTE] = HEADER("Service-Route", 0),
 	[SIP_H_SUBSCRIPTION_STATE] = HEADER("Subscription-State", 0),
+	[SIP_H_SUPPORTED] = HEADER("Supported", 'k'),
 	[SIP_H_TO] = HEADER("To", 't'),
 	[SIP_H_VIA] = HEADER("Via", 'v'),
 	[SIP_H_WWW_AUTHENTICATE] = HEADER("WWW-Authenticate", 0),
@@ -124,6 +130,14 @@ struct str sip_header(const struct sip_message *msg, enum sip_header_id id)
 bool sip_header_seconds(const struct sip_message *msg, enum sip_header_id id, u32 *seconds)
 {
 	return sip_parse_seconds(sip_header(msg, id), seconds);
+}
+
+bool sip_lists(const struct sip_message *msg, enum sip_header_id id, const char *item)
+{
+	sip_for_each_value(it, msg, id)
+		if (str_is(it.value, item))
+			return true;
+	return false;
 }
 
 void sip_join_values(struct buf *out, const struct sip_message *msg, enum sip_header_id id)

@@ -35,6 +35,7 @@ enum sip_method {
 enum sip_header_id {
 	SIP_H_OTHER,
 	SIP_H_ACCEPT,
+	SIP_H_ALLOW,
 	SIP_H_CALL_ID,
 	SIP_H_CONTACT,
 	SIP_H_CONTENT_DISPOSITION,
@@ -47,14 +48,19 @@ enum sip_header_id {
 	SIP_H_FROM,
 	SIP_H_MAX_FORWARDS,
 	SIP_H_MIN_EXPIRES,
+	SIP_H_PROXY_AUTHENTICATE,
+	SIP_H_PROXY_AUTHORIZATION,
 	SIP_H_P_ASSOCIATED_URI,
+	SIP_H_RACK,
 	SIP_H_RECORD_ROUTE,
 	SIP_H_REQUIRE,
 	SIP_H_RETRY_AFTER,
 	SIP_H_ROUTE,
+	SIP_H_RSEQ,
 	SIP_H_SECURITY_SERVER,
 	SIP_H_SERVICE_ROUTE,
 	SIP_H_SUBSCRIPTION_STATE,
+	SIP_H_SUPPORTED,
 	SIP_H_TO,
 	SIP_H_VIA,
 	SIP_H_WWW_AUTHENTICATE,
@@ -134,6 +140,8 @@ bool sip_next_value(struct sip_cursor *cursor);
 /* Each item of a list, in @it.value, however the items are spread over lines. */
 #define sip_for_each_value(it, message, header) \
 	for (struct sip_cursor it = { .msg = (message), .id = (header) }; sip_next_value(&it);)
+
+bool sip_lists(const struct sip_message *msg, enum sip_header_id id, const char *item);
 
 /* Appends all items of a list, with commas between them. */
 void sip_join_values(struct buf *out, const struct sip_message *msg, enum sip_header_id id);

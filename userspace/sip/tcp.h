@@ -7,6 +7,9 @@
 #include "base/buf.h"
 #include "base/loop.h"
 
+/* Only one peer ever connects to a port of ours. */
+#define TCP_BACKLOG 4
+
 struct tcp_connection;
 
 /* Each may close the connection. */

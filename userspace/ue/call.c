@@ -121,7 +121,8 @@ int call_start_bye(struct ue *ue, struct sip_dialog *dialog, struct sip_client_o
 void call_send_bye(struct call *call, const char *fault)
 {
 	int ret = call_start_bye(call->ue, &call->dialog,
-				 (struct sip_client_owner){ &call->client, on_bye_outcome, call });
+				 (struct sip_client_owner){ &call->client, on_bye_outcome, call,
+							    NULL });
 	struct error text;
 
 	if (fault)

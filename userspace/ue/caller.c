@@ -89,7 +89,7 @@ static int send_invite(struct call *call)
 	draft.failed |= offer.failed;
 	buf_free(&offer);
 	return headers_send(ue, &draft,
-			    (struct sip_client_owner){ &call->client, on_outcome, call });
+			    (struct sip_client_owner){ &call->client, on_outcome, call, NULL });
 }
 
 int ue_call(struct ue *ue, const char *uri, u32 *id, struct error *err)

@@ -4,6 +4,7 @@
 #define UE_CONFIG_H
 
 #include "access/locate.h"
+#include "sim/identity.h"
 #include "sim/milenage.h"
 #include "sip/endpoint.h"
 #include "ue/mechanism.h"
@@ -19,12 +20,39 @@ enum transport_use {
 	TRANSPORT_USE_TCP,
 };
 
+enum precondition_use {
+	PRECONDITIONS_NO,
+	PRECONDITIONS_YES,
+	PRECONDITIONS_REQUIRE,
+};
+
+enum security_mode {
+	SECURITY_AKA,
+	SECURITY_DIGEST,
+	SECURITY_EARLY,
+	SECURITY_MODE_COUNT,
+};
+
+/* Those that the UE may use, in the order to try them. */
+struct security_modes {
+	enum security_mode modes[SECURITY_MODE_COUNT];
+	size_t count;
+};
+
+static inline bool security_mode_allowed(const struct security_modes *allowed,
+					 enum security_mode mode)
+{
+	for (size_t i = 0; i < allowed->count; i++)
+		if (allowed->modes[i] == mode)
+			return true;
+	return false;
+}
+
 struct ue_config {
 	char *name;
-	char *impi;
-	char *impu;
-	char *domain;
-	char *registrar; /* the domain as a SIP URI */
+	struct identity identity;
+	struct security_modes security;
+	char *password;
 	struct milenage_keys keys;
 	struct pcscf_list pcscfs;
 	struct addr address; /* none: from the route */
@@ -32,6 +60,7 @@ struct ue_config {
 	struct algorithm_list algorithms;
 	enum sigcomp_use sigcomp;
 	enum transport_use transport;
+	enum precondition_use preconditions;
 	bool tcp_switch;
 	bool auto_answer;
 	bool auto_register;

@@ -209,7 +209,9 @@ void connection_accept(struct channel *channel, int fd)
 static int connect_channel(struct channel *channel, struct connection *conn)
 {
 	struct ue *ue = channel->ue;
-	int fd = tcp_socket(&channel->local), ret;
+	bool port_listens = channel->id == UNPROTECTED && listener_is_open(&ue->link.listener);
+	struct addr local = port_listens ? addr_with_port(&channel->local, 0) : channel->local;
+	int fd = tcp_socket(&local), ret;
 	struct error err;
 
 	if (fd < 0)

@@ -3,6 +3,7 @@
 #ifndef UE_CORE_H
 #define UE_CORE_H
 
+#include "access/access.h"
 #include "base/log.h"
 #include "ue/exchange.h"
 #include "ue/link.h"
@@ -15,8 +16,10 @@ struct ue {
 	struct ue_env *env;
 	const struct ue_config *config;
 	struct sim *sim;
+	struct access *access;
 	const char *instance;
-	struct sip_uri impu;
+	const struct identity *identity;
+	struct sip_uri impu; /* the one in REGISTER */
 	struct sip_endpoint sip;
 	struct link link;
 	struct security security;

@@ -2,15 +2,11 @@
 /* TS 24.229 5.1.1.2 to 5.1.1.6, and RFC 3310. */
 #include <errno.h>
 
-#include "base/encoding.h"
 #include "base/random.h"
 #include "sip/client.h"
 #include "ue/core.h"
 #include "ue/headers.h"
 
-#define AKA_ALGORITHM "AKAv1-MD5"
-#define MAX_NONCE_SIZE 512
-#define CNONCE_SIZE 17
 /* TS 24.229 5.1.1.5.3 */
 #define MAX_INVALID_CHALLENGES 2
 /* A network that keeps asking for another REGISTER gets this many. */
@@ -32,7 +28,6 @@ static void forget_challenge(struct exchange *exchange)
 {
 	sip_message_put(exchange->unauthorized);
 	exchange->unauthorized = NULL;
-	digest_challenge_clear(&exchange->challenge);
 }
 
 void exchange_abort(struct ue *ue)
@@ -44,7 +39,7 @@ void exchange_abort(struct ue *ue)
 	forget_challenge(exchange);
 	sip_client_abort(&exchange->client);
 	timer_stop(&exchange->patience);
-	str_release(&exchange->credentials);
+	credentials_clear(&exchange->fresh);
 	security_drop_next(ue);
 	exchange->done = NULL;
 }
@@ -105,7 +100,7 @@ static void write_register(struct ue *ue, const struct channel *channel, struct 
 	struct exchange *exchange = &ue->exchange;
 	const struct sip_request_head head = {
 		.method = SIP_REGISTER,
-		.uri = str_from(ue->config->registrar),
+		.uri = str_from(ue->identity->registrar),
 		.from = ue->impu.text,
 		.to = ue->impu.text,
 		.call_id = str_from(exchange->call_id),
@@ -118,9 +113,12 @@ static void write_register(struct ue *ue, const struct channel *channel, struct 
 	headers_write_contact_value(ue, channel, out);
 	buf_printf(out, ";expires=%u\r\n",
 		   exchange->kind == EXCHANGE_REMOVAL ? 0 : exchange->expires);
-	sip_write_header(out, "Authorization", exchange->credentials);
-	security_write_client(ue, out);
-	buf_puts(out, HEADER_SUPPORTED);
+	if (ue->security.mode != SECURITY_EARLY)
+		credentials_write(exchange->credentials, ue, out);
+	if (ue->security.mode == SECURITY_AKA)
+		security_write_client(ue, out);
+	buf_printf(out, "Supported: path%s\r\n",
+		   ue->security.mode == SECURITY_AKA ? ", sec-agree" : "");
 	sip_write_no_body(out);
 }
 
@@ -135,7 +133,8 @@ static void send_register(struct ue *ue)
 	exchange->requests++;
 	write_register(ue, channel, &draft);
 	ret = sip_client_start(&ue->sip, &draft, &flow,
-			       (struct sip_client_owner){ &exchange->client, on_outcome, ue });
+			       (struct sip_client_owner){ &exchange->client, on_outcome, ue,
+							  NULL });
 	if (ret) {
 		fail_unanswered(ue, -ret);
 		return;
@@ -146,45 +145,64 @@ static void send_register(struct ue *ue)
 }
 
 /* Sends a REGISTER on the channel where the exchange began, with a fresh offer. */
-static void send_with_new_offer(struct ue *ue, struct buf *credentials)
+static void send_with_new_offer(struct ue *ue)
 {
 	struct error err;
-	int ret = buf_keep(&ue->exchange.credentials, credentials);
 
-	if (ret)
-		error_format(&err, "out of memory");
-	if (ret || security_offer(ue, &err))
+	if (ue->security.mode == SECURITY_AKA && security_offer(ue, &err))
 		fail(ue, EXCHANGE_BROKEN, NULL, err.text);
 	else
 		send_register(ue);
 }
 
-static void write_credentials(const struct ue *ue, const struct digest_challenge *challenge,
-			      struct str password, struct buf *out)
-{
-	char cnonce[CNONCE_SIZE];
-	const struct digest_credentials credentials = {
-		.username = ue->config->impi,
-		.method = "REGISTER",
-		.uri = ue->config->registrar,
-		.password = password,
-		.cnonce = cnonce,
-	};
-
-	random_token(cnonce, sizeof(cnonce));
-	digest_write(out, challenge, &credentials);
-}
-
 static void send_first(struct ue *ue)
 {
-	const struct digest_challenge none = { .realm = str_from(ue->config->domain) };
-	struct buf credentials = { 0 };
+	struct exchange *exchange = &ue->exchange;
 
-	if (ue->exchange.kind == EXCHANGE_INITIAL)
-		write_credentials(ue, &none, STR_NONE, &credentials);
-	else
-		buf_add_str(&credentials, ue->exchange.accepted_credentials);
-	send_with_new_offer(ue, &credentials);
+	credentials_clear(&exchange->fresh);
+	exchange->credentials = exchange->kind == EXCHANGE_INITIAL ? &exchange->fresh :
+								     &exchange->accepted;
+	send_with_new_offer(ue);
+}
+
+static void set_mode(struct ue *ue, enum security_mode mode)
+{
+	const struct identity *identity = ue->identity;
+
+	security_drop_next(ue);
+	ue->security.mode = mode;
+	sip_parse_uri(str_from(mode == SECURITY_EARLY ? identity->temporary_impu : identity->impu),
+		      &ue->impu);
+}
+
+/* Takes the first allowed mode, from @index on, for which the UE has what it takes. */
+static bool choose_mode(struct ue *ue, size_t index)
+{
+	const struct security_modes *allowed = &ue->config->security;
+
+	for (; index < allowed->count; index++) {
+		enum security_mode mode = allowed->modes[index];
+
+		if ((mode == SECURITY_AKA && !ue->identity->has_aka) ||
+		    (mode == SECURITY_EARLY && !ue->identity->temporary_impu))
+			continue;
+		set_mode(ue, mode);
+		return true;
+	}
+	return false;
+}
+
+/* Never once a registration stands: only its first REGISTER may find a weaker network. */
+static bool fall_back(struct ue *ue)
+{
+	const struct security_modes *allowed = &ue->config->security;
+	size_t index = 0;
+
+	if (security_current(ue) || security_temporary(ue))
+		return false;
+	while (allowed->modes[index] != ue->security.mode)
+		index++;
+	return choose_mode(ue, index + 1);
 }
 
 void exchange_start(struct ue *ue, enum exchange_kind kind, exchange_done_fn *done)
@@ -197,25 +215,21 @@ void exchange_start(struct ue *ue, enum exchange_kind kind, exchange_done_fn *do
 	exchange->requests = 0;
 	exchange->invalid_challenges = 0;
 	exchange->last_verdict = AKA_ACCEPTED;
-	send_first(ue);
+	if (security_current(ue) || choose_mode(ue, 0))
+		send_first(ue);
+	else
+		fail(ue, EXCHANGE_BROKEN, NULL,
+		     "the card allows none of the modes in security; a 2G SIM needs security = early");
 }
 
 static void answer_challenge(struct ue *ue, const struct aka_result *result)
 {
-	const struct str password = { (const char *)result->res, result->res_len };
 	struct exchange *exchange = &ue->exchange;
-	struct buf credentials = { 0 };
 	struct error err;
-	int ret;
+	int ret = security_install(ue, exchange->unauthorized, &exchange->mechanism, result, &err);
 
 	ue->env->counters.authentications++;
 	exchange->invalid_challenges = 0;
-	write_credentials(ue, &exchange->challenge, password, &credentials);
-	if (buf_keep(&exchange->credentials, &credentials))
-		ret = error_set(&err, ENOMEM, "out of memory");
-	else
-		ret = security_install(ue, exchange->unauthorized, &exchange->mechanism, result,
-				       &err);
 	forget_challenge(exchange);
 	if (ret)
 		fail(ue, EXCHANGE_BROKEN, NULL, err.text);
@@ -223,28 +237,17 @@ static void answer_challenge(struct ue *ue, const struct aka_result *result)
 		send_register(ue);
 }
 
-/* A wrong MAC gets an empty response; a stale SQN gets AUTS, and one from an empty password. */
-static void reject_challenge(struct ue *ue, const struct aka_result *result)
+static void reject_challenge(struct ue *ue, bool stale)
 {
-	bool stale = result->verdict == AKA_STALE_SQN;
-	struct exchange *exchange = &ue->exchange;
-	char auts[BASE64_SIZE(AKA_AUTS_SIZE)];
-	struct buf credentials = { 0 };
-
-	if (++exchange->invalid_challenges > MAX_INVALID_CHALLENGES) {
+	if (++ue->exchange.invalid_challenges > MAX_INVALID_CHALLENGES) {
 		fail(ue, EXCHANGE_DISTRUSTED, NULL,
 		     stale ? "the network's SQN stays stale after resynchronisation; check its HSS" :
 			     WRONG_KEY_TEXT);
 		return;
 	}
-	write_credentials(ue, &exchange->challenge, stale ? STR("") : STR_NONE, &credentials);
-	if (stale) {
-		ue->env->counters.resynchronisations++;
-		base64_encode(auts, result->auts, sizeof(result->auts));
-		buf_printf(&credentials, ", auts=\"%s\"", auts);
-	}
-	forget_challenge(exchange);
-	send_with_new_offer(ue, &credentials);
+	ue->env->counters.resynchronisations += stale;
+	forget_challenge(&ue->exchange);
+	send_with_new_offer(ue);
 }
 
 static void on_sim_result(void *ctx, const struct aka_result *result)
@@ -252,52 +255,67 @@ static void on_sim_result(void *ctx, const struct aka_result *result)
 	struct ue *ue = ctx;
 
 	ue->exchange.last_verdict = result->verdict;
-	if (result->verdict == AKA_ACCEPTED)
-		answer_challenge(ue, result);
-	else if (result->verdict == AKA_SIM_FAILED)
+	if (result->verdict == AKA_SIM_FAILED)
 		fail(ue, EXCHANGE_BROKEN, NULL, result->failure);
+	else if (credentials_answer_aka(&ue->exchange.fresh, result))
+		fail(ue, EXCHANGE_BROKEN, NULL, "out of memory");
+	else if (result->verdict == AKA_ACCEPTED)
+		answer_challenge(ue, result);
 	else
-		reject_challenge(ue, result);
+		reject_challenge(ue, result->verdict == AKA_STALE_SQN);
 }
 
-static bool find_aka_challenge(struct exchange *exchange, const struct sip_message *response,
-			       struct aka_challenge *aka)
-{
-	u8 nonce[MAX_NONCE_SIZE];
-
-	sip_for_each_header(it, response, SIP_H_WWW_AUTHENTICATE) {
-		if (digest_challenge_parse(&exchange->challenge, it.value) ||
-		    !str_is(exchange->challenge.algorithm, AKA_ALGORITHM) ||
-		    base64_decode(nonce, sizeof(nonce), exchange->challenge.nonce) <
-			    (int)sizeof(*aka))
-			continue;
-		memcpy(aka, nonce, sizeof(*aka));
-		return true;
-	}
-	return false;
-}
-
-static void on_unauthorized(struct ue *ue, struct sip_message *response)
+static void on_aka_challenge(struct ue *ue, struct sip_message *response,
+			     const struct aka_challenge *aka)
 {
 	struct exchange *exchange = &ue->exchange;
-	struct aka_challenge aka;
 
-	if (!find_aka_challenge(exchange, response, &aka)) {
-		fail(ue, EXCHANGE_REFUSED, response,
-		     "the network's 401 holds no " AKA_ALGORITHM
-		     " challenge; check the subscriber's authentication scheme in the HSS");
-	} else if (mechanism_choose(response, &ue->config->algorithms, &exchange->mechanism)) {
+	if (mechanism_choose(response, &ue->config->algorithms, &exchange->mechanism)) {
 		exchange->unauthorized = sip_message_get(response);
-		ue->sim->authenticate(ue->sim, &aka, on_sim_result, ue);
+		ue->sim->authenticate(ue->sim, aka, on_sim_result, ue);
 	} else if (exchange->requests <= MAX_INVALID_CHALLENGES) {
 		/* TS 24.229 5.1.1.5.1: start again, with a new Call-ID. */
-		forget_challenge(exchange);
 		random_token(exchange->call_id, sizeof(exchange->call_id));
 		send_first(ue);
 	} else {
 		fail(ue, EXCHANGE_REFUSED, response,
 		     "the P-CSCF offers no security mechanism that this UE accepts; check algorithms and null_encryption, and that the P-CSCF has IPsec on");
 	}
+}
+
+static bool may_use_digest(struct ue *ue)
+{
+	return ue->security.mode == SECURITY_DIGEST ||
+	       (security_mode_allowed(&ue->config->security, SECURITY_DIGEST) &&
+		!security_current(ue) && !security_temporary(ue));
+}
+
+/* A second challenge may only mean a stale nonce; a third means a wrong password. */
+static void on_md5_challenge(struct ue *ue, const struct sip_message *response)
+{
+	if (++ue->exchange.invalid_challenges > MAX_INVALID_CHALLENGES) {
+		fail(ue, EXCHANGE_DISTRUSTED, response,
+		     "the network does not accept this UE's password; check password and impi");
+		return;
+	}
+	ue->env->counters.authentications++;
+	set_mode(ue, SECURITY_DIGEST);
+	send_register(ue);
+}
+
+static void on_unauthorized(struct ue *ue, struct sip_message *response)
+{
+	struct credentials *fresh = &ue->exchange.fresh;
+	struct aka_challenge aka;
+
+	ue->exchange.credentials = fresh;
+	if (ue->security.mode == SECURITY_AKA && credentials_take_aka(fresh, response, &aka))
+		on_aka_challenge(ue, response, &aka);
+	else if (may_use_digest(ue) && credentials_take_md5(fresh, response, ue->config->password))
+		on_md5_challenge(ue, response);
+	else
+		fail(ue, EXCHANGE_REFUSED, response,
+		     "the network's challenge is for a mode that this UE may not use; check security, and the subscriber's authentication scheme in the HSS");
 }
 
 /* The 200 lists every binding of the identity; only that of our protected port counts. */
@@ -319,26 +337,33 @@ static bool find_expiry(struct ue *ue, const struct sip_message *response, u32 *
 	return false;
 }
 
+static void keep_credentials(struct exchange *exchange)
+{
+	if (!exchange->credentials->password.len || exchange->credentials == &exchange->accepted)
+		return;
+	credentials_clear(&exchange->accepted);
+	exchange->accepted = exchange->fresh;
+	exchange->fresh = (struct credentials){ 0 };
+}
+
 static void on_success(struct ue *ue, const struct sip_outcome *outcome)
 {
 	const struct sip_message *response = outcome->response;
 	struct exchange_result result = { .end = EXCHANGE_GRANTED, .response = response };
 	struct exchange *exchange = &ue->exchange;
-	bool authenticated = security_temporary(ue);
 
 	if (exchange->kind == EXCHANGE_REMOVAL) {
 		finish(ue, &result);
-	} else if (!authenticated && !security_current(ue)) {
+	} else if (ue->security.mode == SECURITY_AKA && channel_in_use(ue)->id == UNPROTECTED) {
 		fail(ue, EXCHANGE_DISTRUSTED, response,
 		     "the network accepted REGISTER without authenticating itself; turn IMS AKA on there");
 	} else if (!find_expiry(ue, response, &result.expires)) {
 		fail(ue, EXCHANGE_REFUSED, response,
 		     "the network's 200 does not list this UE's contact");
-	} else if ((authenticated &&
-		    str_keep(&exchange->accepted_credentials, exchange->credentials)) ||
-		   security_confirm(ue, result.expires)) {
+	} else if (security_confirm(ue, result.expires)) {
 		fail(ue, EXCHANGE_BROKEN, response, "cannot extend the life of the SA set");
 	} else {
+		keep_credentials(exchange);
 		link_note_registered(security_current(ue), &outcome->flow,
 				     outcome->request->text.len);
 		finish(ue, &result);
@@ -359,16 +384,19 @@ static bool raise_expiry(struct exchange *exchange, const struct sip_message *re
 
 static void on_refusal(struct ue *ue, const struct sip_message *response)
 {
-	bool about_identity = response->status == 403 || response->status == 404;
+	const char *mend = "";
 	struct error why;
 
 	if (ue->exchange.last_verdict == AKA_WRONG_MAC) {
 		fail(ue, EXCHANGE_DISTRUSTED, response, WRONG_KEY_TEXT);
 		return;
 	}
+	if (response->status == 403 || response->status == 404)
+		mend = "; check that it knows this UE's identities";
+	else if (response->status == 420)
+		mend = "; it has no IPsec, so allow digest or early in security if you accept that";
 	error_format(&why, "the network refused REGISTER with %u %.*s%s", response->status,
-		     STR_ARG(response->reason),
-		     about_identity ? "; check that it knows this UE's identities" : "");
+		     STR_ARG(response->reason), mend);
 	fail(ue, EXCHANGE_REFUSED, response, why.text);
 }
 
@@ -389,6 +417,8 @@ static void on_outcome(void *ctx, const struct sip_outcome *outcome)
 		on_unauthorized(ue, response);
 	else if (response->status == 423 && may_go_on && raise_expiry(&ue->exchange, response))
 		send_first(ue);
+	else if (response->status == 420 && may_go_on && fall_back(ue)) /* TR 33.978 6.2.6 */
+		send_first(ue);
 	else
 		on_refusal(ue, response);
 }
@@ -405,5 +435,5 @@ void exchange_init(struct ue *ue)
 void exchange_clear(struct ue *ue)
 {
 	exchange_abort(ue);
-	str_release(&ue->exchange.accepted_credentials);
+	credentials_clear(&ue->exchange.accepted);
 }

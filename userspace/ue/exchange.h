@@ -3,9 +3,8 @@
 #ifndef UE_EXCHANGE_H
 #define UE_EXCHANGE_H
 
-#include "sim/sim.h"
 #include "sip/compose.h"
-#include "sip/digest.h"
+#include "ue/credentials.h"
 #include "ue/mechanism.h"
 
 struct ue;
@@ -42,15 +41,15 @@ struct exchange {
 	char call_id[SIP_CALL_ID_SIZE];
 	u32 cseq;
 	u32 expires; /* what we ask for */
-	struct str accepted_credentials; /* of the last authentication that succeeded */
-	struct str credentials; /* in the request under way */
+	struct credentials accepted; /* of the last authentication that succeeded */
+	struct credentials fresh; /* from this exchange's last challenge */
+	struct credentials *credentials; /* which of the two is in use */
 	unsigned int requests;
 	unsigned int invalid_challenges;
 	enum aka_verdict last_verdict;
 
 	/* While the SIM works. */
 	struct sip_message *unauthorized;
-	struct digest_challenge challenge;
 	struct mechanism mechanism;
 };
 

@@ -7,16 +7,17 @@
 
 static void write_access_network(const struct ue *ue, struct buf *out)
 {
-	sip_write_header(out, "P-Access-Network-Info", str_from(ue->config->access_network_info));
+	sip_write_header(out, "P-Access-Network-Info", str_from(access_network_info(ue->access)));
 }
 
 void headers_write_security(const struct ue *ue, const struct channel *channel, struct buf *out)
 {
-	buf_puts(out, "Require: sec-agree\r\nProxy-Require: sec-agree\r\n");
-	if (channel->id == UNPROTECTED)
-		return;
-	security_write_verify(channel, out);
-	write_access_network(ue, out);
+	if (ue->security.mode == SECURITY_AKA)
+		buf_puts(out, "Require: sec-agree\r\nProxy-Require: sec-agree\r\n");
+	if (channel->id != UNPROTECTED)
+		security_write_verify(channel, out);
+	if (channel->id != UNPROTECTED || ue->security.open)
+		write_access_network(ue, out);
 }
 
 void headers_write_contact_value(const struct ue *ue, const struct channel *channel,
@@ -39,7 +40,7 @@ bool headers_is_our_contact(const struct ue *ue, const struct channel *channel,
 	       (!uri->user.p || sip_user_equal(uri->user, ue->impu.user));
 }
 
-void headers_write_contact(const struct ue *ue, struct buf *out)
+void headers_write_contact(struct ue *ue, struct buf *out)
 {
 	buf_puts(out, "Contact: ");
 	headers_write_contact_value(ue, security_current(ue), out);
@@ -93,7 +94,7 @@ void headers_prepare_response(struct sip_endpoint *ep, const struct sip_message 
 	struct ue *ue = ue_of(ep);
 
 	/* RFC 3486 5 */
-	flow->compress = ue->link.compressor &&
+	flow->compress = ue->link.compressor && ue->security.mode == SECURITY_AKA &&
 			 str_is(sip_param(request->via.params, "comp"), "sigcomp");
 	if (request->method != SIP_CANCEL)
 		write_access_network(ue, out);

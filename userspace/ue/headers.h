@@ -26,7 +26,7 @@ void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method metho
 			   struct str target);
 void headers_begin_in_dialog(struct ue *ue, struct buf *out, enum sip_method method,
 			     struct sip_dialog *dialog);
-void headers_write_contact(const struct ue *ue, struct buf *out);
+void headers_write_contact(struct ue *ue, struct buf *out);
 int headers_send(struct ue *ue, struct buf *draft, struct sip_client_owner owner);
 
 /* For sip_endpoint_ops. */

@@ -22,8 +22,11 @@ bool link_has_tcp(const struct ue *ue)
 	return datapath_kind(ue->env->datapath) == DATAPATH_KERNEL;
 }
 
+/* State is saved only under an SA, so a peer's stateful messages would be lost without one. */
 bool link_announces_sigcomp(const struct ue *ue, const struct channel *channel)
 {
+	if (ue->security.mode != SECURITY_AKA)
+		return false;
 	if (channel->id == UNPROTECTED)
 		return ue->config->sigcomp == SIGCOMP_USE_ALWAYS;
 	return ue->config->sigcomp != SIGCOMP_USE_NO;
@@ -49,7 +52,8 @@ struct sip_flow link_register_flow(const struct ue *ue, const struct channel *ch
 {
 	struct sip_flow flow = link_flow(ue, channel);
 
-	if (ue->config->sigcomp == SIGCOMP_USE_YES && !flow.compress)
+	if (ue->config->sigcomp == SIGCOMP_USE_YES && ue->security.mode == SECURITY_AKA &&
+	    !flow.compress)
 		flow.may_switch = false;
 	return flow;
 }
@@ -299,6 +303,8 @@ int link_open(struct ue *ue, const struct addr *pcscf, struct error *err)
 	connections_close(channel);
 	channel->ue = ue;
 	channel->remote = *pcscf;
+	channel->registered_by_tcp = false;
+	channel->proven_size = 0;
 	if (ret)
 		return error_set(err, -ret, "no route to the P-CSCF at %s: %s; %s",
 				 addr_text(pcscf).text, strerror(-ret),
@@ -307,6 +313,38 @@ int link_open(struct ue *ue, const struct addr *pcscf, struct error *err)
 		return 0;
 	link_close(ue);
 	return open_unprotected(ue, &address, err);
+}
+
+static void on_connection(struct listener *listener, int fd, const struct addr *peer)
+{
+	struct channel *channel = &container_of(listener, struct link, listener)->unprotected;
+
+	if (addr_same_ip(peer, &channel->remote))
+		connection_accept(channel, fd);
+	else
+		tcp_discard(fd);
+}
+
+void link_listen(struct ue *ue)
+{
+	const struct addr *local = &ue->link.unprotected.local;
+	int ret;
+
+	if (!link_has_tcp(ue) || listener_is_open(&ue->link.listener))
+		return;
+	ret = tcp_socket(local);
+	if (ret >= 0)
+		ret = listener_start(&ue->link.listener, ue->env->loop, ret, TCP_BACKLOG,
+				     on_connection);
+	if (ret)
+		ue_log(WARNING, ue, "cannot listen on TCP %s: %s", addr_text(local).text,
+		       strerror(-ret));
+}
+
+void link_stop_listening(struct ue *ue)
+{
+	listener_close(&ue->link.listener);
+	connections_close(&ue->link.unprotected);
 }
 
 int link_begin_compartment(struct ue *ue, struct error *err)

@@ -3,6 +3,7 @@
 #ifndef UE_LINK_H
 #define UE_LINK_H
 
+#include "base/listener.h"
 #include "sip/endpoint.h"
 #include "ue/channel.h"
 
@@ -10,6 +11,7 @@ struct compressor;
 
 struct link {
 	struct channel unprotected;
+	struct listener listener; /* on the unprotected port, in a mode with no SAs */
 	struct compressor *compressor; /* NULL without SigComp */
 	u32 compartment;
 	bool peer_decompresses;
@@ -18,6 +20,10 @@ struct link {
 /* Points the unprotected channel at @pcscf, from the address that leads there. */
 int link_open(struct ue *ue, const struct addr *pcscf, struct error *err);
 void link_close(struct ue *ue);
+
+/* A failure to listen is only logged, since UDP still works. */
+void link_listen(struct ue *ue);
+void link_stop_listening(struct ue *ue);
 
 /* Makes the compartment if SigComp is in use and there is none. */
 int link_begin_compartment(struct ue *ue, struct error *err);

@@ -77,7 +77,7 @@ void session_write(const struct session *session, struct buf *out)
 /* RFC 3264 8: the version changes when the description does, and only then. */
 static int set_streams(struct session *session, struct buf *streams)
 {
-	bool changed = streams->data && !str_eq(session->streams, buf_str(streams));
+	bool changed = !str_eq(buf_str(streams), session->streams);
 	int ret = buf_keep(&session->streams, streams);
 
 	if (!ret && changed)

@@ -4,7 +4,6 @@
 
 #include "ue/backoff.h"
 #include "ue/call.h"
-#include "ue/connection.h"
 #include "ue/core.h"
 #include "ue/request.h"
 
@@ -232,17 +231,21 @@ bool registration_has_identity(const struct ue *ue, const struct sip_uri *uri)
 	return sip_same_identity(&ue->impu, uri) || is_listed(ue->registration.identities, uri);
 }
 
-/* An identity that P-Associated-URI leaves out is barred, and the first SIP one stands in. */
+/*
+ * An identity that P-Associated-URI leaves out is barred, and the first SIP one stands in. With
+ * early IMS security, the registered one is for REGISTER alone (TR 33.978 6.2.3.1).
+ */
 static struct str choose_identity(const struct ue *ue)
 {
 	struct str identities = ue->registration.identities;
 	struct sip_address listed;
 
-	if (is_listed(identities, &ue->impu))
+	if (ue->security.mode != SECURITY_EARLY && is_listed(identities, &ue->impu))
 		return ue->impu.text;
 	while (identities.len)
 		if (sip_parse_address(sip_cut(&identities, ','), &listed) &&
-		    listed.uri.scheme == SIP_SCHEME_SIP)
+		    listed.uri.scheme == SIP_SCHEME_SIP &&
+		    !sip_same_identity(&listed.uri, &ue->impu))
 			return listed.uri.text;
 	return ue->impu.text;
 }
@@ -271,7 +274,6 @@ static void on_granted(struct ue *ue, const struct exchange_result *result)
 		  "%s: registered as %s through %s for %u s", ue->config->name, reg->identity.p,
 		  addr_text(&ue->link.unprotected.remote).text, result->expires);
 	ue->env->counters.registrations++;
-	connections_close(&ue->link.unprotected);
 	reg->bound = true;
 	reg->failures = 0;
 	reg->pcscfs_tried = 0;
@@ -445,7 +447,7 @@ void ue_status(const struct ue *ue, struct ue_status *status)
 
 	*status = (struct ue_status){
 		.state = ue_state(ue),
-		.identity = reg->bound ? reg->identity.p : ue->config->impu,
+		.identity = reg->bound ? reg->identity.p : ue->identity->impu,
 		.reason = reg->reason,
 		.pcscf = addr_family(pcscf) ? pcscf : NULL,
 		.expires_in_ms = remaining_or_none(&reg->expiry),

@@ -57,8 +57,8 @@ static int start(struct ue *ue, struct buf *draft, u32 *id, struct error *err)
 
 	if (request)
 		ret = headers_send(ue, draft,
-				   (struct sip_client_owner){ &request->client, on_outcome,
-							      request });
+				   (struct sip_client_owner){ &request->client, on_outcome, request,
+							      NULL });
 	buf_free(draft);
 	if (ret) {
 		free(request);

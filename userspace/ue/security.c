@@ -28,9 +28,9 @@ static struct channel *channel_of(struct sa_set *set)
 	return set && set->channel.id ? &set->channel : NULL;
 }
 
-struct channel *security_current(const struct ue *ue)
+struct channel *security_current(struct ue *ue)
 {
-	return channel_of(ue->security.current);
+	return ue->security.open ? &ue->link.unprotected : channel_of(ue->security.current);
 }
 
 struct channel *security_temporary(const struct ue *ue)
@@ -109,6 +109,8 @@ void security_drop_next(struct ue *ue)
 
 void security_drop_all(struct ue *ue)
 {
+	ue->security.open = false;
+	link_stop_listening(ue);
 	drop_old(&ue->security);
 	drop(&ue->security.current);
 	security_drop_next(ue);
@@ -287,6 +289,12 @@ int security_confirm(struct ue *ue, u32 seconds)
 	struct security *security = &ue->security;
 	u64 now = ue_timers(ue)->now, until = now + seconds * MS_PER_S + GRACE_MS;
 
+	if (security->mode != SECURITY_AKA) {
+		security->open = true;
+		link_listen(ue);
+		return 0;
+	}
+	connections_close(&ue->link.unprotected);
 	/* A lifetime never shrinks, not even from one set to the next. */
 	if (security->current)
 		until = MAX(until, security->current->expires_at);
@@ -305,7 +313,7 @@ bool security_admit(struct ue *ue, const struct channel *channel, const struct s
 {
 	struct security *security = &ue->security;
 
-	if (channel->id == UNPROTECTED || has_id(security->next, channel->id))
+	if ((channel->id == UNPROTECTED && !security->open) || has_id(security->next, channel->id))
 		return msg->status && msg->method == SIP_REGISTER;
 	if (has_id(security->current, channel->id) && !security->current_used) {
 		security->current_used = true;

@@ -17,6 +17,8 @@
 struct sa_set;
 
 struct security {
+	enum security_mode mode;
+	bool open; /* registered in a mode that has no SAs */
 	struct sa_set *next, *current, *old;
 	bool current_used; /* by the P-CSCF, since the 200 */
 	bool closing; /* @old is all that is left of a registration */
@@ -43,8 +45,8 @@ void security_drop_all(struct ue *ue);
 /* As security_drop_all(), but the current set stays to answer copies of its last request. */
 void security_wind_down(struct ue *ue);
 
-/* Each gives NULL where there is none. */
-struct channel *security_current(const struct ue *ue);
+/* Each gives NULL where there is none. In a mode with no SAs, the current one is unprotected. */
+struct channel *security_current(struct ue *ue);
 struct channel *security_temporary(const struct ue *ue);
 struct channel *security_find(const struct ue *ue, u32 id);
 

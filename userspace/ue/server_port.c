@@ -6,8 +6,6 @@
 #include "ue/core.h"
 #include "ue/server_port.h"
 
-#define BACKLOG 4
-
 static void on_connection(struct listener *listener, int fd, const struct addr *peer)
 {
 	struct server_port *server = container_of(listener, struct server_port, listener);
@@ -30,7 +28,7 @@ static int listen_on(struct server_port *server, const struct addr *local, struc
 			tcp_discard(fd);
 			return ret;
 		}
-		ret = listener_start(&server->listener, env->loop, fd, BACKLOG, on_connection);
+		ret = listener_start(&server->listener, env->loop, fd, TCP_BACKLOG, on_connection);
 	}
 	if (ret)
 		error_format(err, "cannot listen on TCP %s: %s", addr_text(local).text,

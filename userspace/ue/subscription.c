@@ -62,7 +62,9 @@ static void send_subscribe(struct ue *ue)
 		   "Event: reg\r\nExpires: %u\r\nAccept: " REGINFO_TYPE "\r\n" HEADER_ALLOW_EVENTS,
 		   sub->expires);
 	sip_write_no_body(&draft);
-	if (headers_send(ue, &draft, (struct sip_client_owner){ &sub->client, on_outcome, ue }))
+	if (headers_send(ue, &draft,
+			 (struct sip_client_owner){ &sub->client, on_outcome, ue,
+						    first ? NULL : &sub->dialog.local_cseq }))
 		renew_later(ue, 0);
 	else if (first)
 		sub->first_request = sip_message_get(sip_client_request(sub->client));
@@ -169,7 +171,7 @@ static u16 find_dialog(struct subscription *sub, const struct sip_message *notif
 		return 481;
 	if (sip_dialog_from_request(&sub->dialog, notify, NULL))
 		return 500;
-	sub->dialog.local_cseq = first->cseq;
+	sub->dialog.local_cseq = (sub->client ? sip_client_request(sub->client) : first)->cseq;
 	forget_first_request(sub);
 	return 0;
 }

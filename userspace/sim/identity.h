@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef SIM_IDENTITY_H
+#define SIM_IDENTITY_H
+
+#include "base/util.h"
+
+/* Who a subscriber is. Each string is from the heap, or NULL. */
+struct identity {
+	char *imsi;
+	u32 mnc_length; /* 0: the usual one for the country */
+	char *impi;
+	char *impu;
+	char *domain;
+	char *registrar; /* the domain as a SIP URI */
+	char *temporary_impu; /* from the IMSI */
+	bool has_aka; /* as a 2G SIM has not */
+};
+
+/*
+ * Fills in what is missing, from the IMSI (TS 23.003 13). Gives -EINVAL if there is neither that
+ * nor all of IMPI, IMPU and domain.
+ */
+int identity_complete(struct identity *identity);
+void identity_clear(struct identity *identity);
+
+#endif

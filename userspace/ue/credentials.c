@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <openssl/hmac.h>
+
+#include "base/encoding.h"
+#include "base/random.h"
+#include "ue/core.h"
+
+#define AKA_V1 "AKAv1-MD5"
+#define AKA_V2 "AKAv2-MD5"
+#define MD5_SIZE 16
+#define MAX_NONCE_SIZE 512
+#define CNONCE_SIZE 17
+
+void credentials_clear(struct credentials *credentials)
+{
+	digest_challenge_clear(&credentials->challenge);
+	if (credentials->password.p)
+		explicit_bzero((char *)credentials->password.p, credentials->password.len);
+	str_release(&credentials->password);
+	*credentials = (struct credentials){ 0 };
+}
+
+bool credentials_take_aka(struct credentials *credentials, const struct sip_message *response,
+			  struct aka_challenge *aka)
+{
+	struct digest_challenge *challenge = &credentials->challenge;
+	u8 nonce[MAX_NONCE_SIZE];
+
+	credentials_clear(credentials);
+	sip_for_each_header(it, response, SIP_H_WWW_AUTHENTICATE) {
+		if (digest_challenge_parse(challenge, it.value) ||
+		    !(str_is(challenge->algorithm, AKA_V1) ||
+		      str_is(challenge->algorithm, AKA_V2)) ||
+		    base64_decode(nonce, sizeof(nonce), challenge->nonce) < (int)sizeof(*aka))
+			continue;
+		memcpy(aka, nonce, sizeof(*aka));
+		return true;
+	}
+	return false;
+}
+
+bool credentials_take_md5(struct credentials *credentials, const struct sip_message *response,
+			  const char *password)
+{
+	struct digest_challenge *challenge = &credentials->challenge;
+
+	credentials_clear(credentials);
+	sip_for_each_header(it, response,
+			    response->status == 407 ? SIP_H_PROXY_AUTHENTICATE :
+						      SIP_H_WWW_AUTHENTICATE)
+		if (!digest_challenge_parse(challenge, it.value) &&
+		    (!challenge->algorithm.p || str_is(challenge->algorithm, "MD5")))
+			return !str_keep(&credentials->password, str_from(password));
+	return false;
+}
+
+static int keep_akav2_password(struct credentials *credentials, const struct aka_result *result)
+{
+	static const char label[] = "http-digest-akav2-password";
+	u8 secret[AKA_RES_MAX + 2 * AKA_KEY_SIZE], digest[MD5_SIZE], *end = secret;
+	char password[BASE64_SIZE(MD5_SIZE)];
+	int ret = -EIO;
+
+	end = mempcpy(end, result->res, result->res_len);
+	end = mempcpy(end, result->ik, sizeof(result->ik));
+	end = mempcpy(end, result->ck, sizeof(result->ck));
+	if (HMAC(EVP_md5(), secret, (int)(end - secret), (const u8 *)label, strlen(label), digest,
+		 NULL)) {
+		base64_encode(password, digest, sizeof(digest));
+		ret = str_keep(&credentials->password, str_from(password));
+	}
+	explicit_bzero(secret, sizeof(secret));
+	return ret;
+}
+
+/* A wrong MAC gets an empty response; a stale SQN gets AUTS, and one from an empty password. */
+int credentials_answer_aka(struct credentials *credentials, const struct aka_result *result)
+{
+	if (result->verdict == AKA_STALE_SQN) {
+		credentials->has_auts = true;
+		memcpy(credentials->auts, result->auts, sizeof(credentials->auts));
+		return str_keep(&credentials->password, STR(""));
+	}
+	if (result->verdict != AKA_ACCEPTED)
+		return 0;
+	if (str_is(credentials->challenge.algorithm, AKA_V2))
+		return keep_akav2_password(credentials, result);
+	return str_keep(&credentials->password,
+			(struct str){ (const char *)result->res, result->res_len });
+}
+
+static void write_for(struct credentials *credentials, const struct ue *ue,
+		      struct digest_request request, struct buf *out)
+{
+	const struct digest_challenge none = { .realm = str_from(ue->identity->domain) };
+	char cnonce[CNONCE_SIZE], auts[BASE64_SIZE(AKA_AUTS_SIZE)];
+
+	random_token(cnonce, sizeof(cnonce));
+	request.username = ue->identity->impi;
+	request.password = credentials->password;
+	request.cnonce = cnonce;
+	request.count = ++credentials->uses;
+	digest_write(out, credentials->challenge.nonce.p ? &credentials->challenge : &none,
+		     &request);
+	if (credentials->has_auts) {
+		base64_encode(auts, credentials->auts, sizeof(credentials->auts));
+		buf_printf(out, ", auts=\"%s\"", auts);
+	}
+	buf_puts(out, "\r\n");
+}
+
+void credentials_write(struct credentials *credentials, const struct ue *ue, struct buf *out)
+{
+	buf_puts(out, "Authorization: ");
+	write_for(credentials, ue,
+		  (struct digest_request){ .method = STR("REGISTER"),
+					   .uri = str_from(ue->identity->registrar) },
+		  out);
+}
+
+bool credentials_authorize(struct sip_endpoint *ep, const struct sip_message *request,
+			   const struct sip_message *response, struct buf *out)
+{
+	struct credentials credentials = { 0 };
+	struct ue *ue = ue_of(ep);
+	bool answerable = ue->security.mode == SECURITY_DIGEST &&
+			  credentials_take_md5(&credentials, response, ue->config->password);
+
+	if (answerable) {
+		buf_puts(out, "Proxy-Authorization: ");
+		write_for(&credentials, ue,
+			  (struct digest_request){ .method = request->method_name,
+						   .uri = request->uri.text,
+						   .body = request->body },
+			  out);
+	}
+	credentials_clear(&credentials);
+	return answerable;
+}

@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* What a UE proves itself with: the last challenge that it answered, and the secret for it. */
+#ifndef UE_CREDENTIALS_H
+#define UE_CREDENTIALS_H
+
+#include "sim/sim.h"
+#include "sip/digest.h"
+#include "sip/endpoint.h"
+
+struct ue;
+
+/* All zeros is none: an empty nonce and an empty response. */
+struct credentials {
+	struct digest_challenge challenge;
+	struct str password; /* absent for an empty response */
+	u32 uses;
+	bool has_auts;
+	u8 auts[AKA_AUTS_SIZE];
+};
+
+void credentials_clear(struct credentials *credentials);
+
+/* Clears @credentials, and takes the first challenge of that kind in @response. */
+bool credentials_take_aka(struct credentials *credentials, const struct sip_message *response,
+			  struct aka_challenge *aka);
+bool credentials_take_md5(struct credentials *credentials, const struct sip_message *response,
+			  const char *password);
+
+/* Sets the secret, or the refusal, that the SIM's @result calls for (RFC 3310, RFC 4169). */
+int credentials_answer_aka(struct credentials *credentials, const struct aka_result *result);
+
+/* The Authorization of a REGISTER. */
+void credentials_write(struct credentials *credentials, const struct ue *ue, struct buf *out);
+
+/* For sip_endpoint_ops: with SIP Digest, the P-CSCF may challenge any request. */
+bool credentials_authorize(struct sip_endpoint *ep, const struct sip_message *request,
+			   const struct sip_message *response, struct buf *out);
+
+#endif
