@@ -93,7 +93,8 @@ class Wire(ABC):
         else:
             self._send_raw(socket.IPPROTO_UDP, hop.address, hop.ue_address,
                            esp.udp(hop.address, hop.port, hop.ue_address, hop.ue_port, payload))
-        return max((frame.time for frame in self._watch() if not frame.from_ue), default=now)
+        ours = (frame.time for frame in self._watch() if not frame.from_ue and frame.time >= now)
+        return next(ours, now)
 
     def send_unreachable(self, hop: Hop) -> None:
         """Answer the UE's last packet with ICMP port unreachable."""

@@ -124,7 +124,8 @@ def reregistration_timer_f(ue: Ue) -> None:
     # Beyond the procedure: the UE returns to service by itself.
     ue.authenticate(ue.expect("REGISTER", within=BACK_OFF))
     ue.subscribe()
-    require(not bye.responses, "TS24.229 5.1.1.4", "the dialog was not discarded", *bye.responses)
+    require(not bye.responses, "TS24.229 5.1.1.4", "the dialog was not discarded",
+            *bye.responses[:1])
 
 
 @case("UE-RG-B-16")
@@ -160,8 +161,11 @@ def forbidden(ue: Ue) -> None:
     ue.reply(ue.expect("REGISTER"), 403)
     request = _initial(ue, protected=True, requirement="TS24.229 5.1.1.5.1")
     ue.lab.wire.send_unreachable(request.hop)
+    probe = ue.send(ue.standalone("OPTIONS"), downlink(ue.sets[1]))
     ue.authenticate(_initial(ue, protected=False, requirement="TS33.203 7.4.1a"))
     _subscribe_anew(ue, "TS24.229 5.1.1.3")
+    require(not probe.responses, "TS24.229 5.1.1.5.1", "the temporary set outlives the 403",
+            *probe.responses[:1])
 
 
 @case("UE-RG-B-19", FAST)

@@ -132,7 +132,5 @@ class Tcp(LabTest):
             ue.expect(200, ue.notify("shortened", 4))
             ue.authenticate(ue.expect("REGISTER", within=4))
             lab.settle()
-            request, response = self.ping(ue)
-            self.assertEqual([way(request), way(response), way(ue.hang_up())],
-                             [connection(ue.sets[1]) for connection in
-                              (client_connection, server_connection, client_connection)])
+            self.assertEqual(way(ue.expect(200, ue.notify())), server_connection(ue.sets[1]))
+            self.assertEqual(way(ue.hang_up()), client_connection(ue.sets[1]))

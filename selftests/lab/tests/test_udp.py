@@ -13,7 +13,7 @@ class Algorithms(LabTest):
             for number, algorithm in enumerate(ALGORITHMS):
                 ue = lab.add_ue(f"ue{number}", algorithms=algorithm, auto_register="no",
                                 tcp_switch="no", t1=PATIENT_T1)
-                ue.algorithm = algorithm
+                ue.algorithm, ue.qop = algorithm, ("", "auth", "auth,auth-int")[number % 3]
             lab.start()
             for ue in lab.ues:
                 command = ue.command("register")
