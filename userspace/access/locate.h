@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* From the P-CSCFs that a UE knows of to the addresses that it can try. */
+/* Finds the P-CSCF that a UE tries next, and watches the way there. */
 #ifndef ACCESS_LOCATE_H
 #define ACCESS_LOCATE_H
 
+#include "access/monitor.h"
 #include "access/resolver.h"
 
 #define MAX_PCSCFS 8
@@ -18,6 +19,76 @@ struct pcscf_list {
 	struct pcscf_entry *entries;
 	size_t count;
 };
+
+enum pcscf_source {
+	PCSCF_SOURCE_PCO,
+	PCSCF_SOURCE_CARD,
+	PCSCF_SOURCE_DHCPV6,
+	PCSCF_SOURCE_DHCPV4,
+	PCSCF_SOURCE_COUNT,
+};
+
+/* As the configuration spells them. */
+extern const char *const pcscf_source_names[PCSCF_SOURCE_COUNT];
+
+/* In the order to ask them. */
+struct pcscf_sources {
+	enum pcscf_source sources[PCSCF_SOURCE_COUNT];
+	size_t count;
+};
+
+/* What one UE knows. What it points to must last until found(), or until locate_abort(). */
+struct locate_spec {
+	const struct pcscf_list *configured; /* unless it is empty, nothing else is asked */
+	struct pcscf_sources order;
+	const struct pcscf_list *pco; /* NULL without a modem */
+	const struct pcscf_list *card; /* NULL without a card */
+	const struct addr *dns; /* the modem's name servers */
+	size_t dns_count;
+	const char *interface; /* or NULL */
+	struct addr address; /* the local one; none: from the route */
+	bool tcp; /* which SRV records come first */
+};
+
+struct pcscf_found {
+	struct addr pcscf; /* none: see @why */
+	struct addr local; /* usable, and of the same family */
+	struct error why;
+};
+
+struct search;
+
+/* All come from the event loop, and may call anything below but locate_free(). */
+struct locate_ops {
+	void (*found)(void *ctx, const struct pcscf_found *found);
+	/* The local address of the last result is gone, and with it any registration. */
+	void (*address_lost)(void *ctx, const char *why);
+	/* The network has changed so that a UE that waits after a failure should try now. */
+	void (*network_ready)(void *ctx);
+};
+
+/* What all searches share. @dns is as for resolver_new(). Free the searches first. */
+struct discovery *discovery_new(struct loop *loop, const char *dns, struct error *err);
+void discovery_free(struct discovery *discovery);
+
+/* One for each UE, for all its life. */
+struct search *locate_new(struct discovery *discovery, const struct locate_ops *ops, void *ctx);
+void locate_free(struct search *search);
+
+/* Leads to found(), with the first P-CSCF that has not failed. It replaces a search under way. */
+void locate_pcscf(struct search *search, const struct locate_spec *spec);
+
+/* No found() follows. The address of the last result is still watched. */
+void locate_abort(struct search *search);
+
+/*
+ * The last result has failed, for the reason @why. Returns whether another address or source is
+ * left to try at once; if not, the next search starts from the top.
+ */
+bool locate_failed(struct search *search, const char *why);
+
+/* The last result has served: it stays the first of its source, and all failures are forgotten. */
+void locate_succeeded(struct search *search);
 
 struct located {
 	struct addr addrs[MAX_PCSCFS]; /* in the order to try them */
