@@ -236,7 +236,7 @@ static struct sip_message *next_in_dialog(const char *record_route)
 {
 	struct buf text = { 0 }, out = { 0 };
 	struct sip_dialog dialog = { 0 };
-	struct sip_message *msg;
+	struct sip_message *msg, invite;
 
 	buf_printf(
 		&text,
@@ -244,7 +244,9 @@ static struct sip_message *next_in_dialog(const char *record_route)
 		"i: c\r\nCSeq: 9 INVITE\r\nm: <sip:b@far?h=v>\r\nRecord-Route: %s\r\n\r\n",
 		record_route);
 	msg = sip_parse(buf_str(&text));
-	assert_int_equal(sip_dialog_from_response(&dialog, msg, msg), 0);
+	invite = *msg;
+	invite.to.tag = STR_NONE;
+	assert_int_equal(sip_dialog_from_response(&dialog, &invite, msg), 0);
 	sip_message_put(msg);
 	sip_dialog_write_head(&dialog, &out, SIP_BYE);
 	msg = sip_parse(buf_str(&out));

@@ -14,7 +14,8 @@ enum verb_flags {
 	TAKES_URI = 1 << 0,
 	TAKES_CALL = 1 << 1,
 	TAKES_STATUS = 1 << 2,
-	STREAMS = 1 << 3,
+	TAKES_UPDATE = 1 << 3,
+	STREAMS = 1 << 4,
 };
 
 static const struct verb {
@@ -29,6 +30,8 @@ static const struct verb {
 	{ "call", show_call_active, TAKES_URI, "place a call and wait for the answer" },
 	{ "answer", show_call_active, TAKES_CALL, "answer the ringing call" },
 	{ "hangup", show_call_ended, TAKES_CALL | TAKES_STATUS, "end, cancel or refuse the call" },
+	{ "hold", show_call_held, TAKES_CALL | TAKES_UPDATE, "put the call on hold" },
+	{ "resume", show_call_active, TAKES_CALL | TAKES_UPDATE, "take it off hold" },
 	{ "options", show_response, TAKES_URI, "send OPTIONS and show the response" },
 	{ "monitor", show_event, STREAMS, "show events as they come" },
 	{ "sa", show_sets, 0, "show the SA sets and their counters" },
@@ -41,6 +44,7 @@ struct command {
 	bool json;
 	u32 call;
 	u32 status;
+	bool update;
 };
 
 static void print_help(void)
@@ -54,6 +58,7 @@ static void print_help(void)
 	       "  -u, --ue NAME       the UE, where there is more than one\n"
 	       "      --call ID       the call, where there is more than one\n"
 	       "      --status CODE   the SIP status that refuses a ringing call (default 486)\n"
+	       "      --update        hold or resume by UPDATE, not by re-INVITE\n"
 	       "      --json          print imsd's reply as it is\n\n"
 	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
 }
@@ -83,6 +88,7 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		{ "json", no_argument, NULL, 'j' },
 		{ "call", required_argument, NULL, 'c' },
 		{ "status", required_argument, NULL, 'S' },
+		{ "update", no_argument, NULL, 'U' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -106,6 +112,9 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 			break;
 		case 'S':
 			command->status = number_argument("--status", 400, 699, "takes 400 to 699");
+			break;
+		case 'U':
+			command->update = true;
 			break;
 		case 'h':
 			print_help();
@@ -138,6 +147,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		misuse(verb->name, "takes no --call");
 	if (command->status && !(verb->flags & TAKES_STATUS))
 		misuse(verb->name, "takes no --status");
+	if (command->update && !(verb->flags & TAKES_UPDATE))
+		misuse(verb->name, "takes no --update");
 	request = json_pack("{ss}", "verb", verb->name);
 	if ((command->ue && json_object_set_new(request, "ue", json_string(command->ue))) ||
 	    (takes_uri && json_object_set_new(request, "uri", json_string(operands[0]))))
@@ -146,6 +157,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		json_object_set_new(request, "call", json_integer(command->call));
 	if (command->status)
 		json_object_set_new(request, "status", json_integer(command->status));
+	if (command->update)
+		json_object_set_new(request, "update", json_true());
 	return request;
 }
 

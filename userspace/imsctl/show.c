@@ -45,6 +45,12 @@ static void show_call(json_t *call, const char *id_key)
 	printf("call %lld %s %s: %s", number_of(call, id_key),
 	       strcmp(text_of(call, "direction"), "in") ? "to" : "from", text_of(call, "remote"),
 	       text_of(call, "state"));
+	if (json_object_get(call, "emergency"))
+		printf(", emergency");
+	if (json_object_get(call, "holding"))
+		printf(", on hold");
+	if (json_object_get(call, "held"))
+		printf(", held by the other side");
 }
 
 static void show_ue(json_t *ue)
@@ -160,6 +166,11 @@ void show_deregistered(json_t *reply)
 void show_call_active(json_t *reply)
 {
 	printf("call %lld is active\n", number_of(reply, "call"));
+}
+
+void show_call_held(json_t *reply)
+{
+	printf("call %lld is on hold\n", number_of(reply, "call"));
 }
 
 void show_call_ended(json_t *reply)

@@ -25,6 +25,12 @@ void report_add_text(json_t *object, const char *key, const char *text)
 	free(safe);
 }
 
+static void add_flag(json_t *object, const char *key, bool set)
+{
+	if (set)
+		json_object_set_new(object, key, json_true());
+}
+
 static void add_seconds(json_t *object, const char *key, s64 ms)
 {
 	if (ms >= 0)
@@ -61,6 +67,9 @@ static void add_call_fields(json_t *object, const struct call_info *call)
 	report_add_text(object, "direction", call->incoming ? "in" : "out");
 	report_add_text(object, "state", call_state_names[call->state]);
 	report_add_text(object, "remote", call->remote);
+	add_flag(object, "emergency", call->emergency);
+	add_flag(object, "holding", call->holding);
+	add_flag(object, "held", call->held);
 }
 
 static void add_call(void *calls, const struct call_info *call)

@@ -268,6 +268,7 @@ struct ue_section *ue_section_new(struct str name)
 		.auto_register = true,
 		.expires = 600000, /* TS 24.229 5.1.1.2.1 */
 		.max_calls = 1,
+		.codecs = { { CODEC_PCMU, CODEC_PCMA }, 2 },
 		.timing = { .t1 = 2000, .t2 = 16000, .t4 = 17000 }, /* TS 24.229 7.7 */
 	};
 	if (account->ue.name)

@@ -10,6 +10,7 @@ struct arguments {
 	const char *uri;
 	json_int_t call;
 	json_int_t status;
+	int update;
 };
 
 struct verb {
@@ -94,6 +95,18 @@ static int run_hangup(struct conversation *talk, const struct arguments *args, s
 	return ue_hangup(talk->ue, &talk->id, (u16)args->status, err);
 }
 
+static int run_hold(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_HOLD;
+	return ue_hold(talk->ue, &talk->id, true, args->update, err);
+}
+
+static int run_resume(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_RESUMPTION;
+	return ue_hold(talk->ue, &talk->id, false, args->update, err);
+}
+
 static int run_options(struct conversation *talk, const struct arguments *args, struct error *err)
 {
 	talk->awaited = AWAIT_RESPONSE;
@@ -105,7 +118,9 @@ static const struct verb verbs[] = {
 	{ "stats", run_stats, false, false },	   { "monitor", run_monitor, false, false },
 	{ "register", run_register, true, false }, { "deregister", run_deregister, true, false },
 	{ "call", run_call, true, true },	   { "answer", run_answer, true, false },
-	{ "hangup", run_hangup, true, false },	   { "options", run_options, true, true },
+	{ "hangup", run_hangup, true, false },	   { "hold", run_hold, true, false },
+{ "resume", run_resume, true, false },
+{ "options", run_options, true, true },
 };
 
 static const struct verb *find_verb(const char *name)
@@ -145,9 +160,9 @@ void verb_run(struct conversation *talk, struct str line)
 	json_t *request = json_loadb(line.p, line.len, JSON_REJECT_DUPLICATES, &fault);
 	int ret;
 
-	if (!request || json_unpack_ex(request, &fault, JSON_STRICT, "{s:s, s?s, s?s, s?I, s?I}",
+	if (!request || json_unpack_ex(request, &fault, JSON_STRICT, "{s:s, s?s, s?s, s?I, s?I, s?b}",
 				       "verb", &args.verb, "ue", &args.ue, "uri", &args.uri, "call",
-				       &args.call, "status", &args.status))
+				       &args.call, "status", &args.status, "update", &args.update))
 		ret = error_set(&err, EINVAL, "bad request: %s", fault.text);
 	else
 		ret = run(talk, &args, &err);
@@ -188,6 +203,9 @@ static void observe_call(struct conversation *talk, const struct ue_event *event
 		conclude(talk, event, ended);
 	else if (talk->awaited == AWAIT_CALL_END && ended)
 		conclude(talk, event, event->failed);
+	else if ((talk->awaited == AWAIT_HOLD || talk->awaited == AWAIT_RESUMPTION) &&
+		 (ended || event->failed || event->call.holding == (talk->awaited == AWAIT_HOLD)))
+		conclude(talk, event, ended || event->failed);
 }
 
 void verb_observe(struct conversation *talk, struct ue *ue, const struct ue_event *event)

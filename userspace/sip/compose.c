@@ -8,6 +8,7 @@ static const struct {
 } phrases[] = {
 	{ 100, "Trying" },
 	{ 180, "Ringing" },
+	{ 183, "Session Progress" },
 	{ 200, "OK" },
 	{ 400, "Bad Request" },
 	{ 403, "Forbidden" },
@@ -18,6 +19,7 @@ static const struct {
 	{ 415, "Unsupported Media Type" },
 	{ 416, "Unsupported URI Scheme" },
 	{ 420, "Bad Extension" },
+	{ 422, "Session Interval Too Small" },
 	{ 480, "Temporarily Unavailable" },
 	{ 481, "Call/Transaction Does Not Exist" },
 	{ 482, "Loop Detected" },
@@ -30,6 +32,7 @@ static const struct {
 	{ 501, "Not Implemented" },
 	{ 503, "Service Unavailable" },
 	{ 505, "Version Not Supported" },
+	{ 580, "Precondition Failure" },
 	{ 600, "Busy Everywhere" },
 	{ 603, "Decline" },
 };

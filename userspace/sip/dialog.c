@@ -71,6 +71,9 @@ int sip_dialog_from_response(struct sip_dialog *dialog, const struct sip_message
 	if (!ret && (str_keep(&dialog->local, request->from.text) ||
 		     str_keep(&dialog->local_tag, request->from.tag)))
 		ret = -ENOMEM;
+	/* Within a dialog, the route set is not negotiated again. */
+	if (!ret && request->to.tag.p)
+		ret = str_keep(&dialog->route, sip_header(request, SIP_H_ROUTE));
 	dialog->local_cseq = request->cseq;
 	if (ret)
 		sip_dialog_clear(dialog);
@@ -96,11 +99,16 @@ int sip_dialog_from_request(struct sip_dialog *dialog, const struct sip_message 
 	return ret;
 }
 
-bool sip_dialog_matches(const struct sip_dialog *dialog, const struct sip_message *request)
+int sip_dialog_confirm(struct sip_dialog *dialog, const struct sip_message *response)
 {
-	return sip_dialog_exists(dialog) && str_eq(dialog->call_id, request->call_id) &&
-	       str_case_eq(dialog->local_tag, request->to.tag) &&
-	       str_case_eq(dialog->remote_tag, request->from.tag);
+	return keep_route_set(dialog, response);
+}
+
+bool sip_dialog_matches(const struct sip_dialog *dialog, const struct sip_message *msg)
+{
+	return sip_dialog_exists(dialog) && str_eq(dialog->call_id, msg->call_id) &&
+	       str_case_eq(dialog->local_tag, msg->status ? msg->from.tag : msg->to.tag) &&
+	       str_case_eq(dialog->remote_tag, msg->status ? msg->to.tag : msg->from.tag);
 }
 
 bool sip_dialog_sequence(struct sip_dialog *dialog, const struct sip_message *request)
@@ -126,7 +134,8 @@ static void route_strictly(struct sip_request_head *head, struct buf *route)
 	head->route = buf_str(route);
 }
 
-void sip_dialog_write_head(struct sip_dialog *dialog, struct buf *out, enum sip_method method)
+static void write_head(const struct sip_dialog *dialog, struct buf *out, enum sip_method method,
+		       u32 cseq)
 {
 	struct sip_request_head head = {
 		.method = method,
@@ -135,7 +144,7 @@ void sip_dialog_write_head(struct sip_dialog *dialog, struct buf *out, enum sip_
 		.from = dialog->local,
 		.to = dialog->remote,
 		.call_id = dialog->call_id,
-		.cseq = method == SIP_ACK ? dialog->local_cseq : ++dialog->local_cseq,
+		.cseq = cseq,
 	};
 	struct buf route = { 0 };
 
@@ -143,4 +152,17 @@ void sip_dialog_write_head(struct sip_dialog *dialog, struct buf *out, enum sip_
 	sip_write_request_head(out, &head);
 	out->failed |= route.failed;
 	buf_free(&route);
+}
+
+void sip_dialog_write_head(struct sip_dialog *dialog, struct buf *out, enum sip_method method)
+{
+	write_head(dialog, out, method, ++dialog->local_cseq);
+}
+
+void sip_dialog_write_ack(const struct sip_dialog *dialog, struct buf *out,
+			  const struct sip_message *invite)
+{
+	write_head(dialog, out, SIP_ACK, invite->cseq);
+	sip_copy_headers(out, invite, SIP_H_PROXY_AUTHORIZATION);
+	sip_write_no_body(out);
 }

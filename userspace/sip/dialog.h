@@ -31,7 +31,11 @@ static inline bool sip_dialog_exists(const struct sip_dialog *dialog)
 	return dialog->call_id.p;
 }
 
-bool sip_dialog_matches(const struct sip_dialog *dialog, const struct sip_message *request);
+/* Takes the route set of the 2xx that confirms an early dialog (RFC 3261 13.2.2.4). */
+int sip_dialog_confirm(struct sip_dialog *dialog, const struct sip_message *response);
+
+/* For the peer's requests and responses alike. */
+bool sip_dialog_matches(const struct sip_dialog *dialog, const struct sip_message *msg);
 
 /* Notes the request's CSeq. False if it is out of order, which deserves a 500. */
 bool sip_dialog_sequence(struct sip_dialog *dialog, const struct sip_message *request);
@@ -39,7 +43,11 @@ bool sip_dialog_sequence(struct sip_dialog *dialog, const struct sip_message *re
 /* Takes the new remote target from the Contact of @msg, if it has one. */
 int sip_dialog_retarget(struct sip_dialog *dialog, const struct sip_message *msg);
 
-/* Begins the next request; an ACK keeps the last number. */
+/* The whole ACK for a 2xx to @invite, but for its Via. */
+void sip_dialog_write_ack(const struct sip_dialog *dialog, struct buf *out,
+			  const struct sip_message *invite);
+
+/* Begins the next request. */
 void sip_dialog_write_head(struct sip_dialog *dialog, struct buf *out, enum sip_method method);
 
 #endif

@@ -48,6 +48,7 @@ enum sip_header_id {
 	SIP_H_FROM,
 	SIP_H_MAX_FORWARDS,
 	SIP_H_MIN_EXPIRES,
+	SIP_H_MIN_SE,
 	SIP_H_PROXY_AUTHENTICATE,
 	SIP_H_PROXY_AUTHORIZATION,
 	SIP_H_P_ASSOCIATED_URI,
@@ -59,9 +60,11 @@ enum sip_header_id {
 	SIP_H_RSEQ,
 	SIP_H_SECURITY_SERVER,
 	SIP_H_SERVICE_ROUTE,
+	SIP_H_SESSION_EXPIRES,
 	SIP_H_SUBSCRIPTION_STATE,
 	SIP_H_SUPPORTED,
 	SIP_H_TO,
+	SIP_H_UNSUPPORTED,
 	SIP_H_VIA,
 	SIP_H_WWW_AUTHENTICATE,
 	SIP_HEADER_COUNT,
@@ -142,6 +145,11 @@ bool sip_next_value(struct sip_cursor *cursor);
 	for (struct sip_cursor it = { .msg = (message), .id = (header) }; sip_next_value(&it);)
 
 bool sip_lists(const struct sip_message *msg, enum sip_header_id id, const char *item);
+
+static inline bool sip_offers_extension(const struct sip_message *msg, const char *tag)
+{
+	return sip_lists(msg, SIP_H_SUPPORTED, tag) || sip_lists(msg, SIP_H_REQUIRE, tag);
+}
 
 /* Appends all items of a list, with commas between them. */
 void sip_join_values(struct buf *out, const struct sip_message *msg, enum sip_header_id id);

@@ -97,17 +97,35 @@ bool sdp_parse(struct str text, struct sdp *sdp)
 	return valid && has_origin && streams_have_addresses(sdp);
 }
 
-struct str sdp_format_attribute(const struct sdp_media *media, const char *name, struct str format)
+bool sdp_next_attribute(struct str *lines, struct str *name, struct str *value)
 {
-	struct str lines = media->lines;
-
-	while (lines.len) {
-		struct str line = str_trim(str_cut(&lines, '\n'));
-
-		if (!str_is(str_cut(&line, '='), "a") || !str_is(str_cut(&line, ':'), name))
-			continue;
-		if (str_eq(sdp_take_word(&line), format))
-			return str_trim(line);
+	while (lines->len) {
+		*value = str_trim(str_cut(lines, '\n'));
+		if (str_is(str_cut(value, '='), "a")) {
+			*name = str_cut(value, ':');
+			return true;
+		}
 	}
+	return false;
+}
+
+struct str sdp_attribute(const struct sdp_media *media, const char *wanted)
+{
+	struct str lines = media->lines, name, value;
+
+	while (sdp_next_attribute(&lines, &name, &value))
+		if (str_is(name, wanted))
+			return str_trim(value);
+	return STR_NONE;
+}
+
+struct str sdp_format_attribute(const struct sdp_media *media, const char *wanted,
+				struct str format)
+{
+	struct str lines = media->lines, name, value;
+
+	while (sdp_next_attribute(&lines, &name, &value))
+		if (str_is(name, wanted) && str_eq(sdp_take_word(&value), format))
+			return str_trim(value);
 	return STR_NONE;
 }

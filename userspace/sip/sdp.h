@@ -41,6 +41,12 @@ bool sdp_parse(struct str text, struct sdp *sdp);
 /* Takes the next word of a line such as a format list. Empty at the end. */
 struct str sdp_take_word(struct str *rest);
 
+/* Takes the next "a=name:value" from @lines. */
+bool sdp_next_attribute(struct str *lines, struct str *name, struct str *value);
+
+/* The value of the first such attribute, or STR_NONE. */
+struct str sdp_attribute(const struct sdp_media *media, const char *name);
+
 /* What follows the format in "a=@name:@format ...", or STR_NONE. */
 struct str sdp_format_attribute(const struct sdp_media *media, const char *name, struct str format);
 

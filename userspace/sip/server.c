@@ -6,6 +6,9 @@
 #include "sip/compose.h"
 #include "sip/server.h"
 
+/* RFC 3262 allows 2^31 - 1, but a peer with signed numbers needs room for the next ones. */
+#define MAX_FIRST_RSEQ (1U << 30)
+
 enum server_state {
 	PROCEEDING,
 	COMPLETED,
@@ -28,6 +31,8 @@ struct sip_server {
 	struct timer retransmit; /* G, and that of a 2xx */
 	struct timer deadline; /* H, I, J, L */
 	u64 interval;
+	u32 rseq;
+	bool awaits_prack;
 	char tag[SIP_TAG_SIZE];
 };
 
@@ -112,7 +117,9 @@ static void on_retransmit(struct timer *timer)
 {
 	struct sip_server *server = container_of(timer, struct sip_server, retransmit);
 
-	server->interval = MIN(2 * server->interval, server->ep->timing.t2);
+	server->interval *= 2;
+	if (server->state != PROCEEDING)
+		server->interval = MIN(server->interval, server->ep->timing.t2);
 	timer_repeat(timer, server->interval);
 	repeat_response(server);
 }
@@ -123,9 +130,51 @@ static void on_deadline(struct timer *timer)
 	sip_server_fn *fn = server->fn;
 	void *ctx = server->ctx;
 
+	if (server->state == PROCEEDING && fn) {
+		fn(ctx, SIP_SERVER_NEVER_PRACKED, NULL);
+		return;
+	}
 	sip_server_discard(server);
 	if (fn)
 		fn(ctx, SIP_SERVER_NEVER_ACKED, NULL);
+}
+
+static void start_retransmitting(struct sip_server *server)
+{
+	server->interval = server->ep->timing.t1;
+	timer_start(&server->retransmit, server->interval);
+}
+
+static void await_prack(struct sip_server *server)
+{
+	server->awaits_prack = true;
+	start_retransmitting(server);
+	timer_start(&server->deadline, sip_timeout(server->ep));
+}
+
+bool sip_server_awaits_prack(const struct sip_server *server)
+{
+	return server->awaits_prack;
+}
+
+bool sip_server_is_answered(const struct sip_server *server)
+{
+	return server->state != PROCEEDING;
+}
+
+bool sip_server_take_prack(struct sip_server *server, const struct sip_message *prack)
+{
+	struct str rack = sip_header(prack, SIP_H_RACK);
+	u32 rseq, cseq;
+
+	if (server->state != PROCEEDING || !server->awaits_prack || !str_to_u32(sip_take_token(&rack), UINT32_MAX, &rseq) ||
+	    !str_to_u32(sip_take_token(&rack), UINT32_MAX, &cseq) || rseq != server->rseq ||
+	    cseq != server->request->cseq || !str_eq(str_trim(rack), server->request->method_name))
+		return false;
+	server->awaits_prack = false;
+	timer_stop(&server->retransmit);
+	timer_stop(&server->deadline);
+	return true;
 }
 
 static void finish(struct sip_server *server, u16 status)
@@ -138,10 +187,10 @@ static void finish(struct sip_server *server, u16 status)
 		disown(server);
 	timer_start(&server->deadline, invite || !reliable ? sip_timeout(ep) : 0);
 	/* RFC 3261 13.3.1.4: a 2xx is repeated over any transport, as later hops may lose it. */
-	if (invite && (!reliable || server->state == ACCEPTED)) {
-		server->interval = ep->timing.t1;
-		timer_start(&server->retransmit, server->interval);
-	}
+	if (invite && (!reliable || server->state == ACCEPTED))
+		start_retransmitting(server);
+	else
+		timer_stop(&server->retransmit);
 	ep->ops->settled(ep);
 }
 
@@ -154,6 +203,10 @@ static void write_response(struct buf *out, struct sip_server *server,
 				server->tag);
 	if (request->method == SIP_INVITE && reply->status > 100 && reply->status < 300)
 		sip_copy_headers(out, request, SIP_H_RECORD_ROUTE);
+	if (reply->reliable) {
+		server->rseq = server->rseq ? server->rseq + 1 : random_between(1, MAX_FIRST_RSEQ);
+		buf_printf(out, "Require: 100rel\r\nRSeq: %u\r\n", server->rseq);
+	}
 	if (reply->headers) {
 		buf_add_str(out, buf_str(reply->headers));
 		out->failed |= reply->headers->failed;
@@ -177,6 +230,8 @@ int sip_server_send(struct sip_server *server, const struct sip_reply *reply)
 	}
 	if (reply->status >= 200)
 		finish(server, reply->status);
+	else if (reply->reliable)
+		await_prack(server);
 	return ret;
 }
 

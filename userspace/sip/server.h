@@ -7,6 +7,7 @@
 
 enum sip_server_event {
 	SIP_SERVER_CANCELLED, /* the owner must now send a final response */
+	SIP_SERVER_NEVER_PRACKED, /* likewise */
 	SIP_SERVER_ACKED, /* of a 2xx; the handle is NULL again */
 	SIP_SERVER_NEVER_ACKED, /* likewise */
 };
@@ -18,6 +19,7 @@ struct sip_reply {
 	u16 status;
 	const char *reason; /* NULL for the usual phrase */
 	const struct buf *headers; /* whole lines; optional */
+	bool reliable; /* a provisional response, repeated until its PRACK (RFC 3262) */
 	const char *content_type;
 	struct str body;
 };
@@ -36,6 +38,12 @@ int sip_server_send(struct sip_server *server, const struct sip_reply *reply);
 int sip_server_reply(struct sip_server *server, u16 status);
 int sip_server_reply_with(struct sip_server *server, u16 status, const char *fmt, ...)
 	printf_like(3, 4);
+
+bool sip_server_is_answered(const struct sip_server *server);
+bool sip_server_awaits_prack(const struct sip_server *server);
+
+/* Whether @prack is the one that is awaited. */
+bool sip_server_take_prack(struct sip_server *server, const struct sip_message *prack);
 
 /* Ends the transaction with no response. */
 void sip_server_discard(struct sip_server *server);

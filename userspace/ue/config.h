@@ -4,6 +4,7 @@
 #define UE_CONFIG_H
 
 #include "access/locate.h"
+#include "media/format.h"
 #include "sim/identity.h"
 #include "sim/milenage.h"
 #include "sip/endpoint.h"
@@ -66,6 +67,7 @@ struct ue_config {
 	bool auto_register;
 	u32 expires;
 	u32 max_calls;
+	struct codec_list codecs;
 	char *access_network_info;
 	struct sip_timing timing;
 };

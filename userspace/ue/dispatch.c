@@ -15,28 +15,35 @@ static bool is_ours(void *ctx, const struct sip_uri *uri)
 	       registration_has_identity(ue, uri);
 }
 
-static const struct sip_profile profile = {
-	.allow = ALLOWED_METHODS,
-	.extensions = EXTENSIONS,
-	.body_types = { [SIP_INVITE] = SDP_TYPE, [SIP_NOTIFY] = REGINFO_TYPE },
-	.is_ours = is_ours,
-};
+static bool screen(struct ue *ue, struct sip_server *server)
+{
+	const struct sip_profile profile = {
+		.allow = ALLOWED_METHODS,
+		.extensions = headers_extensions(ue),
+		.body_types = { [SIP_INVITE] = SDP_TYPE, [SIP_PRACK] = SDP_TYPE, [SIP_UPDATE] = SDP_TYPE, [SIP_NOTIFY] = REGINFO_TYPE, },
+		.is_ours = is_ours,
+	};
+
+	return sip_screen(server, &profile, ue);
+}
 
 static void dispatch_in_call(struct ue *ue, struct sip_server *server)
 {
 	const struct sip_message *request = sip_server_request(server);
-	struct call *call = call_find_dialog(ue, request);
+	struct leg *leg = calls_find_leg(ue, request);
 
-	if (!call)
+	if (!leg)
 		sip_server_reply(server, 481);
-	else if (!sip_dialog_sequence(&call->dialog, request))
+	else if (!sip_dialog_sequence(&leg->dialog, request))
 		sip_server_reply(server, 500);
 	else if (request->method == SIP_BYE)
-		call_receive_bye(call, server);
-	else if (request->method == SIP_INVITE)
-		callee_receive_reinvite(call, server);
-	else
+		call_receive_bye(leg, server);
+	else if (request->method == SIP_PRACK)
+		callee_receive_prack(leg, server);
+	else if (request->method == SIP_OPTIONS)
 		request_receive_options(ue, server);
+	else
+		leg_receive_modification(leg, server);
 }
 
 void dispatch_request(struct sip_endpoint *ep, struct sip_server *server)
@@ -49,14 +56,14 @@ void dispatch_request(struct sip_endpoint *ep, struct sip_server *server)
 		sip_server_discard(server);
 		return;
 	}
-	if (!sip_screen(server, &profile, ue))
+	if (!screen(ue, server))
 		return;
 	if (request->method == SIP_NOTIFY)
 		subscription_receive_notify(ue, server);
-	else if (request->to.tag.p || request->method == SIP_BYE)
-		dispatch_in_call(ue, server);
-	else if (request->method == SIP_INVITE)
+	else if (request->method == SIP_INVITE && !request->to.tag.p)
 		callee_receive_invite(ue, server);
-	else
+	else if (request->method == SIP_OPTIONS && !request->to.tag.p)
 		request_receive_options(ue, server);
+	else
+		dispatch_in_call(ue, server);
 }

@@ -10,6 +10,22 @@ static void write_access_network(const struct ue *ue, struct buf *out)
 	sip_write_header(out, "P-Access-Network-Info", str_from(access_network_info(ue->access)));
 }
 
+const char *headers_extensions(const struct ue *ue)
+{
+	if (ue->config->preconditions == PRECONDITIONS_NO)
+		return "100rel, timer, path, sec-agree";
+	return "100rel, precondition, timer, path, sec-agree";
+}
+
+/* Our agreement with the P-CSCF is nothing to the other party. */
+void headers_write_call_support(const struct ue *ue, struct buf *out)
+{
+	struct str tags = str_from(headers_extensions(ue));
+
+	tags.len -= strlen(", sec-agree");
+	sip_write_header(out, "Supported", tags);
+}
+
 void headers_write_security(const struct ue *ue, const struct channel *channel, struct buf *out)
 {
 	if (ue->security.mode == SECURITY_AKA)
@@ -73,12 +89,25 @@ void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method metho
 	headers_write_security(ue, channel, out);
 }
 
+void headers_begin_again(struct ue *ue, struct buf *out, const struct sip_message *previous)
+{
+	sip_write_request_head(out, &(struct sip_request_head){
+		.method = previous->method,
+		.uri = previous->uri.text,
+		.route = sip_header(previous, SIP_H_ROUTE),
+		.from = previous->from.text,
+		.to = previous->to.text,
+		.call_id = previous->call_id,
+		.cseq = previous->cseq + 1,
+	});
+	headers_write_security(ue, security_current(ue), out);
+}
+
 void headers_begin_in_dialog(struct ue *ue, struct buf *out, enum sip_method method,
 			     struct sip_dialog *dialog)
 {
 	sip_dialog_write_head(dialog, out, method);
-	if (method != SIP_ACK)
-		headers_write_security(ue, security_current(ue), out);
+	headers_write_security(ue, security_current(ue), out);
 }
 
 int headers_send(struct ue *ue, struct buf *draft, struct sip_client_owner owner)

@@ -7,12 +7,16 @@
 #include "sip/dialog.h"
 #include "ue/channel.h"
 
-#define ALLOWED_METHODS "INVITE, ACK, CANCEL, BYE, OPTIONS, NOTIFY"
-#define EXTENSIONS "path, sec-agree"
+#define ALLOWED_METHODS "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, NOTIFY"
+#define IMS_XML_TYPE "application/3gpp-ims+xml"
 
 #define HEADER_ALLOW_EVENTS "Allow-Events: reg\r\n"
-#define HEADER_SUPPORTED "Supported: " EXTENSIONS "\r\n"
-#define HEADERS_CAPABILITIES "Allow: " ALLOWED_METHODS "\r\n" HEADER_SUPPORTED HEADER_ALLOW_EVENTS
+#define HEADERS_ALLOW "Allow: " ALLOWED_METHODS "\r\n" HEADER_ALLOW_EVENTS
+#define HEADER_REQUIRE_PRECONDITION "Require: precondition\r\n"
+
+/* The option tags that this UE supports, as a list and as the header for calls. */
+const char *headers_extensions(const struct ue *ue);
+void headers_write_call_support(const struct ue *ue, struct buf *out);
 
 /* The sec-agree headers of a request on @channel, and the access network if that is protected. */
 void headers_write_security(const struct ue *ue, const struct channel *channel, struct buf *out);
@@ -24,6 +28,8 @@ bool headers_is_our_contact(const struct ue *ue, const struct channel *channel,
 /* These need a current SA set. */
 void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method method,
 			   struct str target);
+/* RFC 3261 8.1.3.5: the same request, with the next number. */
+void headers_begin_again(struct ue *ue, struct buf *out, const struct sip_message *previous);
 void headers_begin_in_dialog(struct ue *ue, struct buf *out, enum sip_method method,
 			     struct sip_dialog *dialog);
 void headers_write_contact(struct ue *ue, struct buf *out);

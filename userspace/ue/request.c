@@ -93,11 +93,12 @@ void request_receive_options(struct ue *ue, struct sip_server *server)
 	const struct sip_message *request = sip_server_request(server);
 	struct buf headers = { 0 }, body = { 0 };
 
-	buf_puts(&headers, HEADERS_CAPABILITIES "Accept: " SDP_TYPE ", " REGINFO_TYPE "\r\n"
+	buf_puts(&headers, HEADERS_ALLOW "Accept: " SDP_TYPE ", " REGINFO_TYPE "\r\n"
 						"Accept-Encoding: identity\r\n"
 						"Accept-Language: en\r\n");
+	headers_write_call_support(ue, &headers);
 	if (sip_accepts_sdp(request))
-		offer_write_capabilities(&body, &security_current(ue)->local);
+		offer_write_capabilities(&body, &security_current(ue)->local, &ue->config->codecs);
 	headers.failed |= body.failed;
 	sip_server_send(server, &(struct sip_reply){
 					.status = !request->to.tag.p && calls_busy(ue) ? 486 : 200,

@@ -66,6 +66,7 @@ void ue_free(struct ue *ue)
 	if (!ue)
 		return;
 	registration_clear(ue);
+	emergency_forget(ue);
 	exchange_clear(ue);
 	link_close(ue);
 	if (ue->link.compressor)

@@ -33,6 +33,9 @@ enum call_state {
 struct call_info {
 	u32 id;
 	bool incoming;
+	bool emergency; /* in the CS domain */
+	bool holding; /* we have put it on hold */
+	bool held; /* the other side has */
 	enum call_state state;
 	const char *remote;
 };
@@ -100,6 +103,7 @@ int ue_options(struct ue *ue, const char *uri, u32 *id, struct error *err);
 int ue_answer(struct ue *ue, u32 *id, struct error *err);
 /* @status refuses a ringing call; 0 for the usual one. */
 int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
+int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err);
 
 struct ue_status {
 	enum ue_state state;

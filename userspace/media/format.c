@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: MIT
+#include "media/format.h"
+
+const struct codec_info codecs[CODEC_COUNT] = {
+	[CODEC_AMR_WB] = { "AMR-WB", 16000, 25, NO_PAYLOAD_TYPE, 9 },
+	[CODEC_AMR] = { "AMR", 8000, 14, NO_PAYLOAD_TYPE, 8 },
+	[CODEC_PCMU] = { "PCMU", 8000, 64, 0, 0 },
+	[CODEC_PCMA] = { "PCMA", 8000, 64, 8, 0 },
+};
+
+/* The clock rate of a one-channel a=rtpmap for @name, or 0. */
+static u32 rate_of(struct str rtpmap, const char *name)
+{
+	u32 rate;
+
+	if (!str_is(str_cut(&rtpmap, '/'), name) ||
+	    !str_to_u32(str_cut(&rtpmap, '/'), UINT32_MAX, &rate))
+		return 0;
+	return !rtpmap.p || str_is(rtpmap, "1") ? rate : 0;
+}
+
+u32 media_dtmf_rate(struct str rtpmap)
+{
+	return rate_of(rtpmap, "telephone-event");
+}
+
+static bool parse_mode_set(struct media_format *format, struct str modes)
+{
+	u32 mode;
+
+	while (modes.p) {
+		if (!str_to_u32(str_trim(str_cut(&modes, ',')), codecs[format->codec].modes - 1U,
+				&mode))
+			return false;
+		format->mode_set |= 1U << mode;
+	}
+	return true;
+}
+
+/* RFC 4867 8.3.1: what changes the payload's layout must be supported, or the format refused. */
+static bool parse_amr(struct media_format *format, struct str fmtp)
+{
+	while (fmtp.len) {
+		struct str value = str_cut(&fmtp, ';'), name = str_trim(str_cut(&value, '='));
+		bool on = !str_is(str_trim(value), "0");
+
+		if (str_is(name, "octet-align"))
+			format->octet_aligned = on;
+		else if (str_is(name, "mode-set") ?
+				 !parse_mode_set(format, value) :
+				 str_is(name, "interleaving") ||
+					 (on &&
+					  (str_is(name, "crc") || str_is(name, "robust-sorting"))))
+			return false;
+	}
+	return true;
+}
+
+bool media_format_parse(struct media_format *format, u8 payload_type, struct str rtpmap,
+			struct str fmtp)
+{
+	for (enum codec_id id = 0; id < CODEC_COUNT; id++) {
+		const struct codec_info *codec = &codecs[id];
+
+		if (rtpmap.p ? rate_of(rtpmap, codec->name) != codec->rate :
+			       payload_type != codec->static_payload_type)
+			continue;
+		*format = (struct media_format){ .codec = id, .payload_type = payload_type };
+		return !codec->modes || parse_amr(format, fmtp);
+	}
+	return false;
+}
+
+void media_format_write(struct buf *out, const struct media_format *format)
+{
+	const struct codec_info *codec = &codecs[format->codec];
+	const char *separator = ";mode-set=";
+
+	buf_printf(out, "a=rtpmap:%u %s/%u\r\n", format->payload_type, codec->name, codec->rate);
+	if (!codec->modes)
+		return;
+	buf_printf(out, "a=fmtp:%u %smax-red=0", format->payload_type,
+		   format->octet_aligned ? "octet-align=1;" : "");
+	for (unsigned int mode = 0; mode < codec->modes; mode++) {
+		if (format->mode_set >> mode & 1) {
+			buf_printf(out, "%s%u", separator, mode);
+			separator = ",";
+		}
+	}
+	buf_puts(out, "\r\n");
+}
+
+bool media_format_matches(const struct media_format *a, const struct media_format *b)
+{
+	return a->codec == b->codec && a->octet_aligned == b->octet_aligned;
+}

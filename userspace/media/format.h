@@ -1,0 +1,65 @@
+/* SPDX-License-Identifier: MIT */
+/* The audio formats that a UE knows, and how SDP names them. */
+#ifndef MEDIA_FORMAT_H
+#define MEDIA_FORMAT_H
+
+#include "base/addr.h"
+#include "base/buf.h"
+
+#define NO_PAYLOAD_TYPE 0xff
+#define PACKET_MS 20
+
+enum codec_id {
+	CODEC_AMR_WB,
+	CODEC_AMR,
+	CODEC_PCMU,
+	CODEC_PCMA,
+	CODEC_COUNT,
+};
+
+struct codec_info {
+	const char *name;
+	u32 rate;
+	u32 kbps; /* at most, with its payload header */
+	u8 static_payload_type; /* or NO_PAYLOAD_TYPE */
+	u8 modes; /* how many an AMR codec has; 0 for the others */
+};
+
+extern const struct codec_info codecs[CODEC_COUNT];
+
+struct codec_list {
+	enum codec_id ids[CODEC_COUNT];
+	size_t count;
+};
+
+struct media_format {
+	enum codec_id codec;
+	u8 payload_type;
+	bool octet_aligned; /* RFC 4867 */
+	u16 mode_set; /* a bit for each mode that may be used; 0 for all */
+};
+
+/* What offer and answer have agreed for a stream. */
+struct media_params {
+	struct addr remote; /* none until there is an agreement */
+	struct addr remote_rtcp;
+	struct media_format format; /* with the payload type to send */
+	u8 dtmf_payload_type; /* to send; or NO_PAYLOAD_TYPE */
+	u8 receive_payload_type; /* RFC 3264 lets each side choose its own numbers */
+	u8 receive_dtmf_payload_type;
+	u32 packet_ms; /* what the peer likes to receive: a multiple of PACKET_MS */
+	bool send, receive;
+};
+
+/* From a=rtpmap and a=fmtp, either of which may be absent. False if we cannot use it. */
+bool media_format_parse(struct media_format *format, u8 payload_type, struct str rtpmap,
+			struct str fmtp);
+void media_format_write(struct buf *out, const struct media_format *format);
+
+/* Whether the two are the same codec, packed the same way. */
+bool media_format_matches(const struct media_format *a, const struct media_format *b);
+
+/* The clock rate of an a=rtpmap for telephone-event (RFC 4733), or 0. */
+u32 media_dtmf_rate(struct str rtpmap);
+
+#endif

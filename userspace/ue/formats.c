@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: MIT
+#include "ue/formats.h"
+
+#define FIRST_DYNAMIC_TYPE 96
+#define MAX_PAYLOAD_TYPE 127
+/* IP, UDP and RTP. */
+#define HEADER_BYTES_V4 40
+#define HEADER_BYTES_V6 60
+
+u8 formats_dtmf_payload_type(const struct formats *formats, u32 rate)
+{
+	for (size_t i = 0; i < formats->dtmf_count; i++)
+		if (formats->dtmf[i].rate == rate)
+			return formats->dtmf[i].payload_type;
+	return NO_PAYLOAD_TYPE;
+}
+
+static void add_dtmf(struct formats *formats, u32 rate, u8 payload_type)
+{
+	if (formats->dtmf_count == MAX_DTMF_FORMATS ||
+	    formats_dtmf_payload_type(formats, rate) != NO_PAYLOAD_TYPE)
+		return;
+	formats->dtmf[formats->dtmf_count].rate = rate;
+	formats->dtmf[formats->dtmf_count++].payload_type = payload_type;
+}
+
+void formats_of_codecs(struct formats *formats, const struct codec_list *list)
+{
+	u8 next_type = FIRST_DYNAMIC_TYPE;
+
+	*formats = (struct formats){ 0 };
+	for (size_t i = 0; i < list->count; i++) {
+		const struct codec_info *codec = &codecs[list->ids[i]];
+
+		for (int aligned = 0; aligned <= (codec->modes > 0); aligned++)
+			formats->voice[formats->count++] = (struct media_format){
+				.codec = list->ids[i],
+				.payload_type = codec->modes ? next_type++ :
+							       codec->static_payload_type,
+				.octet_aligned = aligned,
+			};
+	}
+	for (size_t i = 0; i < list->count; i++)
+		add_dtmf(formats, codecs[list->ids[i]].rate, (u8)(next_type + formats->dtmf_count));
+}
+
+const struct media_format *formats_find(const struct formats *formats,
+					const struct media_format *like)
+{
+	for (size_t i = 0; i < formats->count; i++)
+		if (media_format_matches(&formats->voice[i], like))
+			return &formats->voice[i];
+	return NULL;
+}
+
+void formats_of_media(struct formats *formats, const struct sdp_media *media,
+		      const struct formats *allowed)
+{
+	struct str list = media->formats, word;
+
+	*formats = (struct formats){ 0 };
+	for (unsigned int i = 0; i <= MAX_PAYLOAD_TYPE && (word = sdp_take_word(&list)).len; i++) {
+		struct str rtpmap = sdp_format_attribute(media, "rtpmap", word);
+		u32 type, dtmf_rate = media_dtmf_rate(rtpmap);
+		struct media_format format;
+
+		if (!str_to_u32(word, MAX_PAYLOAD_TYPE, &type))
+			continue;
+		if (formats_dtmf_payload_type(allowed, dtmf_rate) != NO_PAYLOAD_TYPE)
+			add_dtmf(formats, dtmf_rate, (u8)type);
+		else if (media_format_parse(&format, (u8)type, rtpmap,
+					    sdp_format_attribute(media, "fmtp", word)) &&
+			 formats_find(allowed, &format) && !formats_find(formats, &format))
+			formats->voice[formats->count++] = format;
+	}
+}
+
+void formats_keep_first(struct formats *formats)
+{
+	u32 rate = codecs[formats->voice[0].codec].rate;
+	u8 dtmf = formats_dtmf_payload_type(formats, rate);
+
+	formats->count = 1;
+	formats->dtmf_count = 0;
+	if (dtmf != NO_PAYLOAD_TYPE)
+		add_dtmf(formats, rate, dtmf);
+}
+
+/* RFC 3556 2: of the 5 % for RTCP, senders get a quarter. AS is in kbit/s, the others in bit/s. */
+static void write_bandwidth(struct buf *out, const struct formats *formats,
+			    const struct addr *local)
+{
+	u32 kbps = 0;
+
+	for (size_t i = 0; i < formats->count; i++)
+		kbps = MAX(kbps, codecs[formats->voice[i].codec].kbps);
+	kbps += 8 * (addr_is_v6(local) ? HEADER_BYTES_V6 : HEADER_BYTES_V4) / PACKET_MS;
+	buf_printf(out, "b=AS:%u\r\nb=RS:%u\r\nb=RR:%u\r\n", kbps, kbps * 50 / 4,
+		   kbps * 50 * 3 / 4);
+}
+
+void formats_write(struct buf *out, const struct formats *formats, const struct addr *local)
+{
+	buf_printf(out, "m=audio %u RTP/AVP", addr_port(local));
+	for (size_t i = 0; i < formats->count; i++)
+		buf_printf(out, " %u", formats->voice[i].payload_type);
+	for (size_t i = 0; i < formats->dtmf_count; i++)
+		buf_printf(out, " %u", formats->dtmf[i].payload_type);
+	buf_puts(out, "\r\n");
+	write_bandwidth(out, formats, local);
+	for (size_t i = 0; i < formats->count; i++)
+		media_format_write(out, &formats->voice[i]);
+	for (size_t i = 0; i < formats->dtmf_count; i++)
+		buf_printf(out, "a=rtpmap:%u telephone-event/%u\r\na=fmtp:%u 0-15\r\n",
+			   formats->dtmf[i].payload_type, formats->dtmf[i].rate,
+			   formats->dtmf[i].payload_type);
+	buf_printf(out, "a=ptime:%u\r\n", PACKET_MS);
+}

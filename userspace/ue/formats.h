@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* The payload formats of an audio stream, in order of preference. */
+#ifndef UE_FORMATS_H
+#define UE_FORMATS_H
+
+#include "media/format.h"
+#include "sip/sdp.h"
+
+#define MAX_FORMATS 12
+#define MAX_DTMF_FORMATS 2
+
+struct formats {
+	struct media_format voice[MAX_FORMATS];
+	size_t count;
+	struct {
+		u32 rate;
+		u8 payload_type;
+	} dtmf[MAX_DTMF_FORMATS];
+	size_t dtmf_count;
+};
+
+/* All that we can offer with these codecs: AMR in both packings, and telephone-event. */
+void formats_of_codecs(struct formats *formats, const struct codec_list *list);
+
+/* Those of @media that match one of @allowed, in its order and with its numbers. */
+void formats_of_media(struct formats *formats, const struct sdp_media *media,
+		      const struct formats *allowed);
+
+/* Leaves only the first codec, and the telephone-event that goes with it. */
+void formats_keep_first(struct formats *formats);
+
+const struct media_format *formats_find(const struct formats *formats,
+					const struct media_format *like);
+u8 formats_dtmf_payload_type(const struct formats *formats, u32 rate);
+
+/* The m= line, and the b= and a= lines that the formats call for. */
+void formats_write(struct buf *out, const struct formats *formats, const struct addr *local);
+
+#endif
