@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import ipv6ready  # noqa: F401 (importing a suite registers its cases)
 from .case import CASES, Case
-from .runner import TIMED_JOBS, verdicts
+from .runner import TIMED_JOBS, Runner
 
 
 def main() -> int:
@@ -36,11 +36,12 @@ def main() -> int:
 
     print(f"TAP version 13\n1..{len(cases)}", flush=True)
     start, passed = time.monotonic(), 0
-    results = verdicts(run, cases, len(cases) if realtime else TIMED_JOBS)
-    for number, (case, verdict) in enumerate(zip(cases, results), 1):
-        passed += not verdict
-        print(f"{'not ok' if verdict else 'ok'} {number} {case.name}",
-              *(f"# {line}" for line in verdict.splitlines()), sep="\n", flush=True)
+    runner = Runner(run, cases, len(cases) if realtime else TIMED_JOBS)
+    for number, (case, verdict) in enumerate(zip(cases, runner), 1):
+        passed += not verdict.failure
+        print(f"{'not ok' if verdict.failure else 'ok'} {number} {case.name}",
+              *(f"# {line}" for line in verdict.void + verdict.failure.splitlines()),
+              sep="\n", flush=True)
     print(f"# {passed} of {len(cases)} passed on the {options.datapath} datapath in "
           f"{time.monotonic() - start:.0f} s{', at true speed' if realtime else ''}")
     return int(passed < len(cases))

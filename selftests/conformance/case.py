@@ -21,6 +21,7 @@ class Case:
     clock_rate: int
     sigcomp: bool
     prepare: Script | None = None  # sees the UE before imsd starts
+    slowdown: int = 1  # gives a stalling machine more real time, and the UE no more protocol time
 
     @property
     def timed(self) -> bool:
@@ -29,7 +30,10 @@ class Case:
 
     def run(self, binaries: Path, datapath: str, realtime: bool = False) -> Ue:
         """Raises Failure."""
-        with Lab(binaries, datapath, clock_rate=1 if realtime else self.clock_rate) as lab:
+        rate = 1 if realtime else self.clock_rate
+        with Lab(binaries, datapath, clock_rate=-(-rate // self.slowdown)) as lab:
+            lab.slack *= rate / lab.clock_rate
+            lab.patience *= self.slowdown
             # The profile is UDP only (its 2.1).
             ue = lab.add_ue("UEa1", sigcomp="yes" if self.sigcomp else "no", tcp_switch="no",
                             access_network_info=ACCESS_NETWORK)

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: MIT
 """The tester can fail: traffic that passes is damaged, and every change must be caught."""
 
+import json
 import re
+import tempfile
 import unittest
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from lab import Failure, Message, downlink
 from lab.tests.common import BINARIES, DATAPATH, needs_root
@@ -13,7 +16,7 @@ from lab.tests.common import BINARIES, DATAPATH, needs_root
 from . import ipv6ready  # noqa: F401
 from .case import CASES
 from .checks import Judge
-from .runner import verdicts
+from .runner import Runner
 
 # Between them, these have each kind of message in section 3 of the profile.
 RECORDED = ("RG-B-19", "RG-B-3", "RG-B-7", "RG-B-8", "RG-B-21", "SE-B-5", "SE-B-6", "SE-B-10",
@@ -167,13 +170,12 @@ def damage(message, sets):
     if message.method != "REGISTER":
         yield "SigComp the other way", text, {"compressed": not message.compressed}
     if message.status and message.method != "INVITE":
-        yield "late", text, {"time": message.time + 3}
+        yield "late", text, {"time": message.time + 11}
 
 
-def replay(name):
-    """Run a case, then judge damaged copies of each message: the change, and the verdict."""
-    case = CASES[f"UE-{name}"]
-    ue = case.run(BINARIES, DATAPATH)
+def replay(case, directory):
+    """Run a case, then judge damaged copies of each message, and write down the verdicts."""
+    ue, name = case.run(BINARIES, DATAPATH), case.name
     judge, results = Judge(ue, case.sigcomp), []
     for message in ue.transcript:
         if message.from_ue and not message.original:
@@ -185,14 +187,18 @@ def replay(name):
                 except Failure as failure:
                     results.append((change, f"{name}, {kind(message)}", failure.requirement))
         judge(message)
-    return results
+    (directory / name).write_text(json.dumps(results))
 
 
 @needs_root
 class GenericChecks(unittest.TestCase):
     def test_every_change_is_caught(self):
-        with ProcessPoolExecutor(4) as pool:
-            results = [result for each in pool.map(replay, RECORDED) for result in each]
+        directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        cases = [CASES[f"UE-{name}"] for name in RECORDED]
+        for verdict in Runner(partial(replay, directory=directory), cases):
+            self.assertEqual(verdict.failure, "")
+        results = [result for case in cases
+                   for result in json.loads((directory / case.name).read_text())]
         self.assertEqual([result for result in results if not result[2]], [])
         applied = Counter(change for change, _, _ in results)
         unused = [old for _, old, new, *_ in ALTERED if f"{old} > {new}" not in applied]
@@ -295,7 +301,7 @@ LIVE = [
 class CaseChecks(unittest.TestCase):
     def test_every_change_fails_its_case(self):
         cases = [replace(CASES[f"UE-{name}"], prepare=prepare) for name, prepare, _ in LIVE]
-        results = verdicts(lambda case: case.run(BINARIES, DATAPATH), cases, len(cases))
-        self.assertEqual([f"{name}: {verdict or 'passed'}"
+        results = Runner(lambda case: case.run(BINARIES, DATAPATH), cases, len(cases))
+        self.assertEqual([f"{name}: {verdict.failure or 'passed'}"
                           for (name, _, wanted), verdict in zip(LIVE, results)
-                          if not verdict.startswith(wanted)], [])
+                          if not verdict.failure.startswith(wanted)], [])

@@ -1,17 +1,23 @@
 # SPDX-License-Identifier: MIT
 """The command line, and the table in the documentation."""
 
+import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 import unittest
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from lab import require
 from lab.tests.common import BINARIES, needs_root
 
 from . import ipv6ready  # noqa: F401
-from .case import CASES
+from .case import CASES, Case
+from .runner import WARM_UP, Runner
 
 
 def conformance(binaries, prefix):
@@ -27,6 +33,35 @@ class Table(unittest.TestCase):
         self.assertEqual([(name, int(rate or 1)) for name, rate in rows],
                          [(name, case.clock_rate) for name, case in CASES.items()
                           if name.startswith("UE-")])
+
+
+def verdict_of(passes_at):
+    """A case that holds up the runner, and fails unless it is slowed down so much."""
+    def run(case):
+        if case is not WARM_UP:
+            os.kill(os.getppid(), signal.SIGSTOP)
+            time.sleep(0.3 * case.slowdown)
+            os.kill(os.getppid(), signal.SIGCONT)
+            require(case.slowdown == passes_at, "timer", f"late at {case.slowdown}")
+
+    [verdict] = Runner(run, [Case("stalls", print, clock_rate=10, sigcomp=False)])
+    return verdict
+
+
+class Stalls(unittest.TestCase):
+    def verdict(self, passes_at):
+        # In a process of its own: a shell would take a stopped test for a suspended job.
+        with ProcessPoolExecutor(1) as pool:
+            return pool.submit(verdict_of, passes_at).result()
+
+    def test_a_failure_during_a_stall_is_tried_again(self):
+        verdict = self.verdict(passes_at=2)
+        self.assertEqual(verdict.failure, "")
+        self.assertRegex("\n".join(verdict.void), r"^the machine stalled .*: timer: late at 1$")
+
+    def test_a_failure_that_stays_is_the_verdict(self):
+        verdict = self.verdict(passes_at=None)
+        self.assertEqual((verdict.failure, len(verdict.void)), ("timer: late at 5", 2))
 
 
 @needs_root

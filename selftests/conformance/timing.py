@@ -8,12 +8,10 @@ TIMEOUT = 64 * T1  # timers B, F, H and J, and the least timer D
 
 # Clock rates for cases that wait for half a minute, and for TIMEOUT
 BRISK, FAST = 5, 10
-# Real seconds by which a busy or emulated machine may move a message.
-SLACK = 0.5
 
 
 def tolerance(ue: Ue) -> float:
-    return SLACK * ue.lab.clock_rate
+    return ue.lab.slack * ue.lab.clock_rate
 
 
 def on_time(ue: Ue, start: Message, message: Message, due: float, requirement: str) -> None:

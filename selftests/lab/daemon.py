@@ -20,7 +20,7 @@ Settings = Mapping[str, str | int]
 
 PR_SET_PDEATHSIG = 1
 # Ahead of the tester, so that the tester's work does not delay the timers that it measures.
-PRIORITY = -10
+PRIORITY = -15
 
 _prctl = ctypes.CDLL(None).prctl
 

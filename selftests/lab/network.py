@@ -33,6 +33,8 @@ T = TypeVar("T")
 DOMAIN = "ims.example"
 # Real seconds to wait for something that should happen at once. Only a failure takes them all.
 PATIENCE = 20.0
+# Real seconds by which a busy or emulated machine may move a message.
+SLACK = 0.5
 REPORT_LINES = 60
 
 
@@ -52,6 +54,7 @@ class Lab:
         self.datapath = datapath
         self.clock_rate = clock_rate
         self.patience = PATIENCE
+        self.slack = SLACK
         self.ues: list[Ue] = []
         self._prefix = "2001:db8::" if family == 6 else "192.0.2."
         self.address, self.other_address = self._prefix + "1", self._prefix + "2"

@@ -9,7 +9,7 @@ from lab import Message, SaSet, Ue, require
 from lab.headers import Address
 from lab.registrar import offers
 
-from ..timing import SLACK, TIMEOUT
+from ..timing import TIMEOUT
 
 Need = Callable[[object, str, str], None]
 
@@ -38,8 +38,10 @@ class Model:
         self.pcscf = ue.lab.address
         self.subscriber = ue.subscriber
         self.sigcomp = sigcomp
+        # In real seconds: with the faster clock, T1 would measure only the machine.
+        self.immediately = 4 * ue.lab.slack
         self._sets = ue.sets
-        self._timer_f = TIMEOUT / ue.lab.clock_rate - SLACK
+        self._timer_f = TIMEOUT / ue.lab.clock_rate - ue.lab.slack
 
         self.current: SaSet | None = None
         self.temporary: SaSet | None = None

@@ -7,8 +7,6 @@ from . import message as common
 from .model import Model, needs
 
 COPIED = "RFC3261 8.2.6.2"
-# In real seconds: with the faster clock, T1 would measure only the machine.
-IMMEDIATELY = 2
 
 
 def check(model: Model, response: Message) -> None:
@@ -21,7 +19,7 @@ def check(model: Model, response: Message) -> None:
     _check_to(model, response)
     _check_vias(response)
     if request.method != "INVITE":
-        need(response.time - request.time < IMMEDIATELY, "RFC3261 17.1", "the response is late")
+        need(response.time - request.time < model.immediately, "RFC3261 17.1", "it is late")
         need(response.status == 100 or response.status >= 200, "RFC4320 4.1",
              "a provisional response other than 100")
     if request.method == "INVITE" and 100 < response.status < 300:
