@@ -15,7 +15,8 @@ enum verb_flags {
 	TAKES_CALL = 1 << 1,
 	TAKES_STATUS = 1 << 2,
 	TAKES_UPDATE = 1 << 3,
-	STREAMS = 1 << 4,
+	TAKES_ANONYMOUS = 1 << 4,
+	STREAMS = 1 << 5,
 };
 
 static const struct verb {
@@ -27,7 +28,8 @@ static const struct verb {
 	{ "status", show_status, 0, "show each UE's registration and calls" },
 	{ "register", show_registered, 0, "register, or wait for that" },
 	{ "deregister", show_deregistered, 0, "hang up and deregister" },
-	{ "call", show_call_active, TAKES_URI, "place a call and wait for the answer" },
+	{ "call", show_call_active, TAKES_URI | TAKES_ANONYMOUS,
+	  "place a call and wait for the answer" },
 	{ "answer", show_call_active, TAKES_CALL, "answer the ringing call" },
 	{ "hangup", show_call_ended, TAKES_CALL | TAKES_STATUS, "end, cancel or refuse the call" },
 	{ "hold", show_call_held, TAKES_CALL | TAKES_UPDATE, "put the call on hold" },
@@ -45,6 +47,7 @@ struct command {
 	u32 call;
 	u32 status;
 	bool update;
+	bool anonymous;
 };
 
 static void print_help(void)
@@ -59,6 +62,7 @@ static void print_help(void)
 	       "      --call ID       the call, where there is more than one\n"
 	       "      --status CODE   the SIP status that refuses a ringing call (default 486)\n"
 	       "      --update        hold or resume by UPDATE, not by re-INVITE\n"
+	       "      --anonymous     withhold our identity from the called party\n"
 	       "      --json          print imsd's reply as it is\n\n"
 	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
 }
@@ -89,6 +93,7 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		{ "call", required_argument, NULL, 'c' },
 		{ "status", required_argument, NULL, 'S' },
 		{ "update", no_argument, NULL, 'U' },
+		{ "anonymous", no_argument, NULL, 'A' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -115,6 +120,9 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 			break;
 		case 'U':
 			command->update = true;
+			break;
+		case 'A':
+			command->anonymous = true;
 			break;
 		case 'h':
 			print_help();
@@ -149,6 +157,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		misuse(verb->name, "takes no --status");
 	if (command->update && !(verb->flags & TAKES_UPDATE))
 		misuse(verb->name, "takes no --update");
+	if (command->anonymous && !(verb->flags & TAKES_ANONYMOUS))
+		misuse(verb->name, "takes no --anonymous");
 	request = json_pack("{ss}", "verb", verb->name);
 	if ((command->ue && json_object_set_new(request, "ue", json_string(command->ue))) ||
 	    (takes_uri && json_object_set_new(request, "uri", json_string(operands[0]))))
@@ -159,6 +169,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		json_object_set_new(request, "status", json_integer(command->status));
 	if (command->update)
 		json_object_set_new(request, "update", json_true());
+	if (command->anonymous)
+		json_object_set_new(request, "anonymous", json_true());
 	return request;
 }
 

@@ -11,6 +11,7 @@ struct arguments {
 	json_int_t call;
 	json_int_t status;
 	int update;
+	int anonymous;
 };
 
 struct verb {
@@ -78,7 +79,7 @@ static int run_deregister(struct conversation *talk, const struct arguments *arg
 static int run_call(struct conversation *talk, const struct arguments *args, struct error *err)
 {
 	talk->awaited = AWAIT_CALL_ACTIVE;
-	return ue_call(talk->ue, args->uri, &talk->id, err);
+	return ue_call(talk->ue, args->uri, args->anonymous, &talk->id, err);
 }
 
 static int run_answer(struct conversation *talk, const struct arguments *args, struct error *err)
@@ -119,8 +120,7 @@ static const struct verb verbs[] = {
 	{ "register", run_register, true, false }, { "deregister", run_deregister, true, false },
 	{ "call", run_call, true, true },	   { "answer", run_answer, true, false },
 	{ "hangup", run_hangup, true, false },	   { "hold", run_hold, true, false },
-{ "resume", run_resume, true, false },
-{ "options", run_options, true, true },
+	{ "resume", run_resume, true, false },	   { "options", run_options, true, true },
 };
 
 static const struct verb *find_verb(const char *name)
@@ -152,6 +152,21 @@ static int run(struct conversation *talk, const struct arguments *args, struct e
 }
 
 /* A member that is not known is refused, so that a misspelt one is not passed over. */
+static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
+{
+	/* clang-format off */
+	return json_unpack_ex(request, fault, JSON_STRICT,
+			      "{s:s, s?s, s?s, s?I, s?I, s?b, s?b}",
+			      "verb", &args->verb,
+			      "ue", &args->ue,
+			      "uri", &args->uri,
+			      "call", &args->call,
+			      "status", &args->status,
+			      "update", &args->update,
+			      "anonymous", &args->anonymous);
+	/* clang-format on */
+}
+
 void verb_run(struct conversation *talk, struct str line)
 {
 	struct arguments args = { 0 };
@@ -160,9 +175,7 @@ void verb_run(struct conversation *talk, struct str line)
 	json_t *request = json_loadb(line.p, line.len, JSON_REJECT_DUPLICATES, &fault);
 	int ret;
 
-	if (!request || json_unpack_ex(request, &fault, JSON_STRICT, "{s:s, s?s, s?s, s?I, s?I, s?b}",
-				       "verb", &args.verb, "ue", &args.ue, "uri", &args.uri, "call",
-				       &args.call, "status", &args.status, "update", &args.update))
+	if (!request || unpack(request, &args, &fault))
 		ret = error_set(&err, EINVAL, "bad request: %s", fault.text);
 	else
 		ret = run(talk, &args, &err);

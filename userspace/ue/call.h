@@ -58,6 +58,7 @@ struct call {
 	struct session first_offer;
 	struct session_timer first_timer;
 	unsigned int invites;
+	bool anonymous;
 
 	/* As the callee. */
 	struct sip_server *server; /* the first INVITE, until it is settled */

@@ -2,6 +2,7 @@
 /* Calls that we receive (TS 24.229 5.1.4). */
 #include "ue/call.h"
 #include "ue/core.h"
+#include "ue/headers.h"
 
 static void on_acked(struct call *call, const struct sip_message *ack)
 {
@@ -134,7 +135,7 @@ void callee_receive_invite(struct ue *ue, struct sip_server *server)
 		sip_server_reply(server, ue->registration.leaving ? 480 : 486);
 		return;
 	}
-	call = call_new(ue, sip_server_request(server)->from.uri.text, true);
+	call = call_new(ue, headers_sender(sip_server_request(server)), true);
 	refusal = call ? prepare(call, server) : 500;
 	if (refusal)
 		sip_server_reply(server, refusal);

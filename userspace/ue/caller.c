@@ -5,6 +5,7 @@
 #include "ue/call.h"
 #include "ue/core.h"
 #include "ue/headers.h"
+#include "ue/target.h"
 
 #define MAX_FORKS 16
 /* One INVITE, and those that mend what a 488, 420 or 422 objected to. */
@@ -218,9 +219,13 @@ static int send_invite(struct call *call, const struct sip_message *previous)
 	session_write(session, &offer);
 	if (previous)
 		headers_begin_again(ue, &draft, previous);
+	else if (call->anonymous)
+		headers_begin_anonymous(ue, &draft, SIP_INVITE, str_from(call->remote));
 	else
 		headers_begin_initial(ue, &draft, SIP_INVITE, str_from(call->remote));
-	headers_write_contact(ue, &draft);
+	headers_write_call_contact(ue, &draft);
+	buf_puts(&draft,
+		 "Accept-Contact: *" MMTEL_TAG "\r\nP-Preferred-Service: " MMTEL_SERVICE "\r\n");
 	buf_puts(&draft, HEADERS_ALLOW "Accept: " SDP_TYPE ", " IMS_XML_TYPE "\r\n");
 	headers_write_call_support(ue, &draft);
 	if (session->release_5)
@@ -262,19 +267,18 @@ static int check_can_call(struct ue *ue, struct error *err)
 	return ret;
 }
 
-int ue_call(struct ue *ue, const char *uri, u32 *id, struct error *err)
+static int dial(struct ue *ue, const char *uri, bool anonymous, u32 *id, struct error *err)
 {
-	int ret = check_target(uri, err);
-	bool emergency = !ret && emergency_is_number(ue, uri);
+	bool emergency = emergency_is_number(ue, uri);
+	int ret = emergency ? 0 : check_can_call(ue, err);
 	struct call *call;
 
-	if (!ret && !emergency)
-		ret = check_can_call(ue, err);
 	if (ret)
 		return ret;
 	call = call_new(ue, str_from(uri), false);
 	if (!call)
 		return error_set(err, ENOMEM, "out of memory");
+	call->anonymous = anonymous;
 	if (emergency) {
 		ret = emergency_dial(call, err);
 	} else {
@@ -284,5 +288,16 @@ int ue_call(struct ue *ue, const char *uri, u32 *id, struct error *err)
 	}
 	if (!ret)
 		*id = call->id;
+	return ret;
+}
+
+int ue_call(struct ue *ue, const char *target, bool anonymous, u32 *id, struct error *err)
+{
+	struct buf uri = { 0 };
+	int ret = target_parse(&uri, target, ue->identity->domain, err);
+
+	if (!ret)
+		ret = dial(ue, uri.data, anonymous, id, err);
+	buf_free(&uri);
 	return ret;
 }

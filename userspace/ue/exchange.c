@@ -109,10 +109,8 @@ static void write_register(struct ue *ue, const struct channel *channel, struct 
 
 	sip_write_initial_head(out, &head);
 	headers_write_security(ue, channel, out);
-	buf_puts(out, "Contact: ");
-	headers_write_contact_value(ue, channel, out);
-	buf_printf(out, ";expires=%u\r\n",
-		   exchange->kind == EXCHANGE_REMOVAL ? 0 : exchange->expires);
+	headers_write_register_contact(
+		ue, channel, exchange->kind == EXCHANGE_REMOVAL ? 0 : exchange->expires, out);
 	if (ue->security.mode != SECURITY_EARLY)
 		credentials_write(exchange->credentials, ue, out);
 	if (ue->security.mode == SECURITY_AKA)

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
-
 #include "base/random.h"
 #include "ue/core.h"
 #include "ue/headers.h"
+
+#define ANONYMOUS_URI "sip:anonymous@anonymous.invalid"
 
 static void write_access_network(const struct ue *ue, struct buf *out)
 {
@@ -36,15 +36,24 @@ void headers_write_security(const struct ue *ue, const struct channel *channel, 
 		write_access_network(ue, out);
 }
 
-void headers_write_contact_value(const struct ue *ue, const struct channel *channel,
-				 struct buf *out)
+static void begin_contact(const struct ue *ue, const struct channel *channel, struct str user,
+			  struct buf *out)
 {
 	struct addr contact = addr_with_port(&channel->local, channel->listening_port);
 
-	buf_printf(out, "<sip:%.*s@%s", STR_ARG(ue->impu.user), addr_text(&contact).text);
+	buf_printf(out, "Contact: <sip:%.*s%s%s", STR_ARG(user), user.len ? "@" : "",
+		   addr_text(&contact).text);
 	if (link_announces_sigcomp(ue, channel))
 		buf_printf(out, ";comp=sigcomp;sigcomp-id=%s", ue->instance);
 	buf_puts(out, ">");
+}
+
+void headers_write_register_contact(const struct ue *ue, const struct channel *channel, u32 expires,
+				    struct buf *out)
+{
+	begin_contact(ue, channel, ue->impu.user, out);
+	buf_printf(out, ";+sip.instance=\"<%s>\"%s;audio;+g.3gpp.smsip;expires=%u\r\n",
+		   ue->instance, MMTEL_TAG, expires);
 }
 
 /* Networks add parameters to a contact, and some leave out its user or port. */
@@ -58,13 +67,24 @@ bool headers_is_our_contact(const struct ue *ue, const struct channel *channel,
 
 void headers_write_contact(struct ue *ue, struct buf *out)
 {
-	buf_puts(out, "Contact: ");
-	headers_write_contact_value(ue, security_current(ue), out);
+	begin_contact(ue, security_current(ue), ue->impu.user, out);
 	buf_puts(out, "\r\n");
 }
 
-void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method method,
-			   struct str target)
+/* With no user, since that may be the IMSI, and the other party sees it. */
+void headers_write_call_contact(struct ue *ue, struct buf *out)
+{
+	begin_contact(ue, security_current(ue), STR_NONE, out);
+	buf_puts(out, MMTEL_TAG ";audio\r\n");
+}
+
+static void write_preferred_identity(const struct ue *ue, struct buf *out)
+{
+	buf_printf(out, "P-Preferred-Identity: <%s>\r\n", ue->registration.identity.p);
+}
+
+static void begin_from(struct ue *ue, struct buf *out, enum sip_method method, struct str from,
+		       struct str target)
 {
 	const struct channel *channel = security_current(ue);
 	struct str service_route = ue->registration.service_route;
@@ -79,7 +99,7 @@ void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method metho
 					    .method = method,
 					    .uri = target,
 					    .route = buf_str(&route),
-					    .from = ue->registration.identity,
+					    .from = from,
 					    .to = target,
 					    .call_id = str_from(call_id),
 					    .cseq = 1,
@@ -87,19 +107,36 @@ void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method metho
 	out->failed |= route.failed;
 	buf_free(&route);
 	headers_write_security(ue, channel, out);
+	write_preferred_identity(ue, out);
+}
+
+void headers_begin_initial(struct ue *ue, struct buf *out, enum sip_method method,
+			   struct str target)
+{
+	begin_from(ue, out, method, ue->registration.identity, target);
+}
+
+/* RFC 3323 4.1.1.3, RFC 3325 7 */
+void headers_begin_anonymous(struct ue *ue, struct buf *out, enum sip_method method,
+			     struct str target)
+{
+	begin_from(ue, out, method, STR(ANONYMOUS_URI), target);
+	buf_puts(out, "Privacy: id\r\n");
 }
 
 void headers_begin_again(struct ue *ue, struct buf *out, const struct sip_message *previous)
 {
 	sip_write_request_head(out, &(struct sip_request_head){
-		.method = previous->method,
-		.uri = previous->uri.text,
-		.route = sip_header(previous, SIP_H_ROUTE),
-		.from = previous->from.text,
-		.to = previous->to.text,
-		.call_id = previous->call_id,
-		.cseq = previous->cseq + 1,
-	});
+					    .method = previous->method,
+					    .uri = previous->uri.text,
+					    .route = sip_header(previous, SIP_H_ROUTE),
+					    .from = previous->from.text,
+					    .to = previous->to.text,
+					    .call_id = previous->call_id,
+					    .cseq = previous->cseq + 1,
+				    });
+	write_preferred_identity(ue, out);
+	sip_copy_headers(out, previous, SIP_H_PRIVACY);
 	headers_write_security(ue, security_current(ue), out);
 }
 
@@ -129,20 +166,16 @@ void headers_prepare_response(struct sip_endpoint *ep, const struct sip_message 
 		write_access_network(ue, out);
 }
 
-int check_target(const char *uri, struct error *err)
+struct str headers_sender(const struct sip_message *request)
 {
-	struct sip_uri parsed;
+	struct sip_address asserted;
 
-	if (strlen(uri) > SIP_MAX_REQUEST_URI)
-		return error_set(err, EINVAL, "the URI is longer than %d bytes",
-				 SIP_MAX_REQUEST_URI);
-	if (!sip_parse_uri(str_from(uri), &parsed) || parsed.headers.p ||
-	    (parsed.scheme != SIP_SCHEME_SIP && parsed.scheme != SIP_SCHEME_TEL))
-		return error_set(
-			err, EINVAL,
-			"\"%.100s\" is not a URI such as sip:bob@example.net or tel:+15550102",
-			uri);
-	return 0;
+	if (sip_param(sip_header(request, SIP_H_PRIVACY), "id").p)
+		return STR(ANONYMOUS_URI);
+	sip_for_each_value(it, request, SIP_H_P_ASSERTED_IDENTITY)
+		if (sip_parse_address(it.value, &asserted))
+			return asserted.uri.text;
+	return request->from.uri.text;
 }
 
 void describe_outcome(struct error *text, const struct sip_outcome *outcome)

@@ -211,7 +211,7 @@ static int send_modification(struct leg *leg, enum sip_method method, bool with_
 	struct buf draft = { 0 };
 
 	headers_begin_in_dialog(ue, &draft, method, &leg->dialog);
-	headers_write_contact(ue, &draft);
+	headers_write_call_contact(ue, &draft);
 	buf_puts(&draft, HEADERS_ALLOW);
 	if (leg->call->confirmed)
 		session_timer_write_request(&leg->timer, &draft);
@@ -327,7 +327,7 @@ void leg_respond(struct leg *leg, struct sip_server *server, struct sip_reply re
 	struct ue *ue = leg->call->ue;
 
 	if (request->method != SIP_PRACK) {
-		headers_write_contact(ue, &headers);
+		headers_write_call_contact(ue, &headers);
 		buf_puts(&headers, HEADERS_ALLOW);
 		headers_write_call_support(ue, &headers);
 	}

@@ -8,6 +8,7 @@
 #include "ue/headers.h"
 #include "ue/offer.h"
 #include "ue/request.h"
+#include "ue/target.h"
 
 struct request {
 	struct list link;
@@ -71,20 +72,22 @@ static int start(struct ue *ue, struct buf *draft, u32 *id, struct error *err)
 	return 0;
 }
 
-int ue_options(struct ue *ue, const char *uri, u32 *id, struct error *err)
+int ue_options(struct ue *ue, const char *target, u32 *id, struct error *err)
 {
-	struct buf draft = { 0 };
-	int ret = check_target(uri, err);
+	struct buf uri = { 0 }, draft = { 0 };
+	int ret = target_parse(&uri, target, ue->identity->domain, err);
 
 	if (!ret)
 		ret = registration_require(ue, err);
-	if (ret)
-		return ret;
-	headers_begin_initial(ue, &draft, SIP_OPTIONS, str_from(uri));
-	headers_write_contact(ue, &draft);
-	buf_puts(&draft, "Accept: " SDP_TYPE "\r\n");
-	sip_write_no_body(&draft);
-	return start(ue, &draft, id, err);
+	if (!ret) {
+		headers_begin_initial(ue, &draft, SIP_OPTIONS, buf_str(&uri));
+		headers_write_call_contact(ue, &draft);
+		buf_puts(&draft, "Accept: " SDP_TYPE "\r\n");
+		sip_write_no_body(&draft);
+		ret = start(ue, &draft, id, err);
+	}
+	buf_free(&uri);
+	return ret;
 }
 
 /* RFC 3261 11.2: outside a dialog, the status is the one that an INVITE would get. */
@@ -94,8 +97,8 @@ void request_receive_options(struct ue *ue, struct sip_server *server)
 	struct buf headers = { 0 }, body = { 0 };
 
 	buf_puts(&headers, HEADERS_ALLOW "Accept: " SDP_TYPE ", " REGINFO_TYPE "\r\n"
-						"Accept-Encoding: identity\r\n"
-						"Accept-Language: en\r\n");
+					 "Accept-Encoding: identity\r\n"
+					 "Accept-Language: en\r\n");
 	headers_write_call_support(ue, &headers);
 	if (sip_accepts_sdp(request))
 		offer_write_capabilities(&body, &security_current(ue)->local, &ue->config->codecs);

@@ -96,8 +96,9 @@ enum ue_state ue_state(const struct ue *ue);
 void ue_register(struct ue *ue);
 void ue_deregister(struct ue *ue);
 
-int ue_call(struct ue *ue, const char *uri, u32 *id, struct error *err);
-int ue_options(struct ue *ue, const char *uri, u32 *id, struct error *err);
+/* @target is as target_parse() takes it. */
+int ue_call(struct ue *ue, const char *target, bool anonymous, u32 *id, struct error *err);
+int ue_options(struct ue *ue, const char *target, u32 *id, struct error *err);
 
 /* Each takes a call's @id, or 0 for the only one that fits, and first stores the one it chose. */
 int ue_answer(struct ue *ue, u32 *id, struct error *err);
