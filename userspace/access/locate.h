@@ -3,8 +3,8 @@
 #ifndef ACCESS_LOCATE_H
 #define ACCESS_LOCATE_H
 
-#include "access/monitor.h"
-#include "access/resolver.h"
+#include "base/addr.h"
+#include "base/loop.h"
 
 #define MAX_PCSCFS 8
 
@@ -47,7 +47,7 @@ struct locate_spec {
 	size_t dns_count;
 	const char *interface; /* or NULL */
 	struct addr address; /* the local one; none: from the route */
-	bool tcp; /* which SRV records come first */
+	bool tcp; /* which NAPTR and SRV records count */
 };
 
 struct pcscf_found {
@@ -67,7 +67,7 @@ struct locate_ops {
 	void (*network_ready)(void *ctx);
 };
 
-/* What all searches share. @dns is as for resolver_new(). Free the searches first. */
+/* What all searches share. @dns, if set, overrides all other name servers and must outlive it. */
 struct discovery *discovery_new(struct loop *loop, const char *dns, struct error *err);
 void discovery_free(struct discovery *discovery);
 
@@ -87,24 +87,7 @@ void locate_abort(struct search *search);
  */
 bool locate_failed(struct search *search, const char *why);
 
-/* The last result has served: it stays the first of its source, and all failures are forgotten. */
+/* The last result has served: what failed before it is tried again only after all else. */
 void locate_succeeded(struct search *search);
-
-struct located {
-	struct addr addrs[MAX_PCSCFS]; /* in the order to try them */
-	size_t count;
-	struct error why; /* if there is none */
-};
-
-struct locator;
-typedef void located_fn(void *ctx, const struct located *result);
-
-/*
- * Calls @done from the event loop, with @handle NULL again. @family limits the result unless it
- * is AF_UNSPEC. @list must last until then, or until locate_cancel().
- */
-int locate_start(struct locator **handle, struct resolver *resolver, const struct pcscf_list *list,
-		 int family, located_fn *done, void *ctx);
-void locate_cancel(struct locator **handle);
 
 #endif

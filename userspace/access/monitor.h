@@ -18,7 +18,7 @@ struct interface {
 	u16 type; /* ARPHRD_* */
 	u8 hardware_len;
 	u8 hardware[MAX_HARDWARE_LEN];
-	u32 generation; /* changes when it loses an address or its carrier, or regains either */
+	u64 attached; /* monitor_gains() when it last got its carrier */
 };
 
 struct monitor;
@@ -39,9 +39,21 @@ void monitor_watch_init(struct monitor_watch *watch, monitor_fn *fn);
 void monitor_watch_start(struct monitor_watch *watch, struct monitor *monitor);
 void monitor_watch_stop(struct monitor_watch *watch);
 
-/* These results last until control returns to the loop. The first takes NULL for the first. */
+/* Takes in what the kernel has said so far. The watches hear of it later. */
+void monitor_update(struct monitor *monitor);
+
+/* Counts what may have opened a way: a carrier, a usable address, a route or a rule. */
+u64 monitor_gains(const struct monitor *monitor);
+
+/* Counts what may mean another network: a new carrier or a lost address. 0 is any interface. */
+u64 monitor_moves(const struct monitor *monitor, int index);
+
+/* The results below last until the next update. NULL gives the first interface. */
 const struct interface *monitor_next_interface(const struct monitor *monitor,
 					       const struct interface *previous);
+const struct interface *monitor_interface(const struct monitor *monitor, int index);
+const struct interface *monitor_interface_named(const struct monitor *monitor, const char *name);
+
 /* The one that has @addr, unless that is tentative or a duplicate. */
 const struct interface *monitor_owner(const struct monitor *monitor, const struct addr *addr);
 

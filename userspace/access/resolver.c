@@ -21,11 +21,6 @@ struct resolver_socket {
 	struct resolver *resolver;
 };
 
-struct timers *resolver_timers(struct resolver *resolver)
-{
-	return loop_timers(resolver->loop);
-}
-
 struct ares_channeldata *resolver_channel(struct resolver *resolver)
 {
 	return resolver->channel;
@@ -93,7 +88,8 @@ static void on_socket_state(void *ctx, ares_socket_t fd, int readable, int writa
 		add_socket(resolver, fd, events);
 }
 
-struct resolver *resolver_new(struct loop *loop, const char *servers, struct error *err)
+struct resolver *resolver_new(struct loop *loop, const char *servers, const char *interface,
+			      struct error *err)
 {
 	struct resolver *resolver = calloc(1, sizeof(*resolver));
 	struct ares_options options = {
@@ -110,8 +106,11 @@ struct resolver *resolver_new(struct loop *loop, const char *servers, struct err
 		timer_init(&resolver->timeout, loop_timers(loop), on_timeout);
 		status = ares_init_options(&resolver->channel, &options,
 					   ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES |
-						   ARES_OPT_SOCK_STATE_CB);
+						   ARES_OPT_SOCK_STATE_CB |
+						   (servers ? ARES_OPT_DOMAINS : 0));
 	}
+	if (status == ARES_SUCCESS && interface)
+		ares_set_local_dev(resolver->channel, interface);
 	if (status == ARES_SUCCESS && servers)
 		status = ares_set_servers_ports_csv(resolver->channel, servers);
 	if (status == ARES_SUCCESS)

@@ -9,11 +9,15 @@
 struct ares_channeldata;
 struct resolver;
 
-/* @servers is a list of addresses with commas between them, or NULL for the system's. */
-struct resolver *resolver_new(struct loop *loop, const char *servers, struct error *err);
-void resolver_free(struct resolver *resolver);
+/*
+ * @servers is a list of addresses with commas between them, or NULL for the system's servers and
+ * search list. Queries leave by @interface unless that is NULL.
+ */
+struct resolver *resolver_new(struct loop *loop, const char *servers, const char *interface,
+			      struct error *err);
 
-struct timers *resolver_timers(struct resolver *resolver);
+/* Queries under way end with ARES_EDESTRUCTION. Not from a query's callback. */
+void resolver_free(struct resolver *resolver);
 
 /* For starting queries. Call resolver_arm() afterwards, so that they can time out. */
 struct ares_channeldata *resolver_channel(struct resolver *resolver);

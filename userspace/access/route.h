@@ -2,9 +2,13 @@
 #ifndef ACCESS_ROUTE_H
 #define ACCESS_ROUTE_H
 
-#include "base/addr.h"
+#include "access/monitor.h"
 
-/* The source address that the kernel would choose for @to. Returns 0 or -errno. */
-int route_source(const struct addr *to, struct addr *source);
+/*
+ * Checks that packets can go to @to now, by the @interface of that name unless it is NULL. They
+ * go from @local; if that is no address, it becomes the one that the kernel chooses.
+ */
+int route_check(const struct monitor *monitor, const struct addr *to, const char *interface,
+		struct addr *local, struct error *err);
 
 #endif

@@ -73,8 +73,8 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 	if (env->loop)
 		env->datapath = datapath_open(env->loop, daemon->datapath, &env->sigcomp, err);
 	if (env->datapath)
-		env->resolver = resolver_new(env->loop, daemon->dns, err);
-	if (!env->resolver)
+		env->discovery = discovery_new(env->loop, daemon->dns, err);
+	if (!env->discovery)
 		return -EIO;
 	agent->accounts = calloc(config->ue_count + 1, sizeof(*agent->accounts));
 	if (!agent->accounts)
@@ -98,7 +98,7 @@ void agent_close(struct agent *agent)
 		store_close(account->store);
 	}
 	free(agent->accounts);
-	resolver_free(agent->env.resolver);
+	discovery_free(agent->env.discovery);
 	if (agent->env.datapath)
 		datapath_close(agent->env.datapath);
 	loop_free(agent->env.loop);

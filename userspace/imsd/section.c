@@ -44,6 +44,8 @@ static const struct setting ue_settings[] = {
 	{ UE("security", ue.security, security_modes) },
 	{ UE("password", ue.password, secret) },
 	{ UE("pcscf", ue.pcscfs, pcscfs) },
+	{ UE("discovery", ue.discovery, pcscf_sources) },
+	{ UE("interface", ue.interface, interface) },
 	{ UE("address", ue.address, address) },
 	{ UE("port", ue.port, number), RANGE(1, UINT16_MAX) },
 	{ UE("algorithms", ue.algorithms, algorithms) },
@@ -60,6 +62,12 @@ static const struct setting ue_settings[] = {
 	{ UE("t1", ue.timing.t1, number), RANGE(10, 60000) },
 	{ UE("t2", ue.timing.t2, number), RANGE(10, 600000) },
 	{ UE("t4", ue.timing.t4, number), RANGE(10, 600000) },
+};
+
+static const struct pcscf_sources default_sources = {
+	.sources = { PCSCF_SOURCE_PCO, PCSCF_SOURCE_CARD, PCSCF_SOURCE_DHCPV6,
+		     PCSCF_SOURCE_DHCPV4 },
+	.count = PCSCF_SOURCE_COUNT,
 };
 
 /* Kamailio takes the last offer, so the best that every network has comes last. */
@@ -229,8 +237,6 @@ static int complete_ue(struct section *section, struct error *err)
 	if (complete_identities(account, err) || complete_keys(account, err) ||
 	    complete_algorithms(account, err))
 		return -EINVAL;
-	if (!account->ue.pcscfs.count)
-		return error_set(err, EINVAL, "has no pcscf; add its address or name");
 	if (account->ue.timing.t2 < account->ue.timing.t1)
 		return error_set(err, EINVAL, "needs a t2 of at least t1");
 	return 0;
@@ -260,6 +266,7 @@ struct ue_section *ue_section_new(struct str name)
 	*account = (struct ue_section){ .section.type = &type, .null_encryption = true };
 	account->ue = (struct ue_config){
 		.name = str_dup(name),
+		.discovery = default_sources,
 		.algorithms = default_algorithms,
 		.identity.has_aka = true,
 		.security = { { SECURITY_AKA }, 1 },

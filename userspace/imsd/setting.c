@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <net/if.h>
 #include <stdlib.h>
 
 #include "base/encoding.h"
@@ -313,6 +314,41 @@ static void clear_pcscfs(void *field)
 	free(list->entries);
 }
 
+static int parse_pcscf_sources(const struct setting *setting, void *field, struct str value,
+			       struct error *err)
+{
+	struct pcscf_sources *list = field;
+	unsigned int seen = 0;
+	struct str item;
+
+	list->count = 0;
+	while ((item = take_item(&value)).len) {
+		int source = str_index(item, pcscf_source_names, ARRAY_SIZE(pcscf_source_names));
+
+		if (source < 0 || seen & 1U << source)
+			return refuse(err, "takes pco, card, dhcpv6 and dhcpv4, each at most once");
+		seen |= 1U << source;
+		list->sources[list->count++] = (enum pcscf_source)source;
+	}
+	return list->count ? 0 : refuse(err, "needs at least one source");
+}
+
+static void show_pcscf_sources(const struct setting *setting, const void *field, struct buf *out)
+{
+	const struct pcscf_sources *list = field;
+
+	for (size_t i = 0; i < list->count; i++)
+		buf_printf(out, "%s%s", i ? ", " : "", pcscf_source_names[list->sources[i]]);
+}
+
+static int parse_interface(const struct setting *setting, void *field, struct str value,
+			   struct error *err)
+{
+	if (value.len >= IF_NAMESIZE || str_find(value, ' ') || str_find(value, '/'))
+		return refuse(err, "must be the name of one network interface, such as wwan0");
+	return parse_text(setting, field, value, err);
+}
+
 static int parse_algorithms(const struct setting *setting, void *field, struct str value,
 			    struct error *err)
 {
@@ -385,4 +421,6 @@ const struct setting_kind setting_identity = { parse_identity, show_text, clear_
 const struct setting_kind setting_address = { parse_address, show_address, NULL };
 const struct setting_kind setting_name_servers = { parse_name_servers, show_text, clear_text };
 const struct setting_kind setting_pcscfs = { parse_pcscfs, show_pcscfs, clear_pcscfs };
+const struct setting_kind setting_pcscf_sources = { parse_pcscf_sources, show_pcscf_sources, NULL };
+const struct setting_kind setting_interface = { parse_interface, show_text, clear_text };
 const struct setting_kind setting_algorithms = { parse_algorithms, show_algorithms, NULL };

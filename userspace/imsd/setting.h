@@ -40,6 +40,8 @@ extern const struct setting_kind setting_identity; /* char *, a SIP URI */
 extern const struct setting_kind setting_address; /* struct addr */
 extern const struct setting_kind setting_name_servers; /* char * */
 extern const struct setting_kind setting_pcscfs; /* struct pcscf_list */
+extern const struct setting_kind setting_pcscf_sources; /* struct pcscf_sources */
+extern const struct setting_kind setting_interface; /* char * */
 extern const struct setting_kind setting_algorithms; /* struct algorithm_list */
 
 #endif

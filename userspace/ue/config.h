@@ -56,6 +56,8 @@ struct ue_config {
 	char *password;
 	struct milenage_keys keys;
 	struct pcscf_list pcscfs;
+	struct pcscf_sources discovery;
+	char *interface;
 	struct addr address; /* none: from the route */
 	u32 port; /* 0: 5060 if it is free */
 	struct algorithm_list algorithms;

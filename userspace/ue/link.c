@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 
-#include "access/route.h"
 #include "base/random.h"
 #include "compress/compressor.h"
 #include "sip/client.h"
@@ -294,25 +293,19 @@ static int open_unprotected(struct ue *ue, const struct addr *address, struct er
 	return 0;
 }
 
-int link_open(struct ue *ue, const struct addr *pcscf, struct error *err)
+int link_open(struct ue *ue, const struct addr *pcscf, const struct addr *local, struct error *err)
 {
 	struct channel *channel = &ue->link.unprotected;
-	struct addr address = ue->config->address;
-	int ret = addr_family(&address) ? 0 : route_source(pcscf, &address);
 
 	connections_close(channel);
 	channel->ue = ue;
 	channel->remote = *pcscf;
 	channel->registered_by_tcp = false;
 	channel->proven_size = 0;
-	if (ret)
-		return error_set(err, -ret, "no route to the P-CSCF at %s: %s; %s",
-				 addr_text(pcscf).text, strerror(-ret),
-				 "check pcscf, and the interface's address and routes");
-	if (channel->socket && addr_same_ip(&address, &channel->local))
+	if (channel->socket && addr_same_ip(local, &channel->local))
 		return 0;
 	link_close(ue);
-	return open_unprotected(ue, &address, err);
+	return open_unprotected(ue, local, err);
 }
 
 static void on_connection(struct listener *listener, int fd, const struct addr *peer)

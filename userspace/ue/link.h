@@ -17,8 +17,8 @@ struct link {
 	bool peer_decompresses;
 };
 
-/* Points the unprotected channel at @pcscf, from the address that leads there. */
-int link_open(struct ue *ue, const struct addr *pcscf, struct error *err);
+/* Points the unprotected channel at @pcscf, from the address @local. */
+int link_open(struct ue *ue, const struct addr *pcscf, const struct addr *local, struct error *err);
 void link_close(struct ue *ue);
 
 /* A failure to listen is only logged, since UDP still works. */

@@ -63,7 +63,7 @@ static void unbind(struct registration *reg)
 static void end_services(struct ue *ue, const char *why)
 {
 	exchange_abort(ue);
-	locate_cancel(&ue->registration.locator);
+	locate_abort(ue->registration.search);
 	unbind(&ue->registration);
 	subscription_stop(ue);
 	calls_drop(ue, why);
@@ -81,7 +81,6 @@ static void wait_and_retry(struct ue *ue, u64 delay_ms, const char *why, u16 sta
 {
 	struct registration *reg = &ue->registration;
 
-	reg->pcscfs_tried = 0;
 	set_reason(reg, why);
 	timer_start(&reg->retry, delay_ms);
 	ue_log(WARNING, ue, "%s (next try in %llu s)", why, (delay_ms + MS_PER_S - 1) / MS_PER_S);
@@ -120,46 +119,65 @@ static void on_failure(struct ue *ue, const struct exchange_result *result)
 	/* TS 24.229 5.1.1.4.1: with no answer, dialogs and transactions are discarded. */
 	if (!reg->bound || result->end == EXCHANGE_UNANSWERED)
 		tear_down(ue, "the registration is lost");
-	if (!reg->bound && blames_pcscf(result)) {
-		reg->pcscf_turn++;
-		if (++reg->pcscfs_tried < reg->pcscf_count) {
-			ue_log(WARNING, ue, "%s (trying the next P-CSCF)", result->why.text);
-			set_reason(reg, result->why.text);
-			begin(ue);
-			return;
-		}
+	if (!reg->bound && blames_pcscf(result) && locate_failed(reg->search, result->why.text)) {
+		ue_log(WARNING, ue, "%s (trying the next P-CSCF)", result->why.text);
+		set_reason(reg, result->why.text);
+		reg->retry_asked = ue_timers(ue)->now + response_retry_after_ms(result->response);
+		begin(ue);
+		return;
 	}
 	wait_and_retry(ue, retry_delay(reg, result), result->why.text,
 		       result->response ? result->response->status : 0);
 }
 
-static void on_located(void *ctx, const struct located *located)
+static void on_found(void *ctx, const struct pcscf_found *found)
 {
-	struct exchange_result failure = { .end = EXCHANGE_UNANSWERED, .why = located->why };
+	struct exchange_result failure = { .end = EXCHANGE_UNANSWERED };
 	struct ue *ue = ctx;
 	struct registration *reg = &ue->registration;
+	u64 now = ue_timers(ue)->now;
 
-	reg->pcscf_count = located->count;
-	if (!located->count ||
-	    link_open(ue, &located->addrs[reg->pcscf_turn % located->count], &failure.why))
+	if (!addr_family(&found->pcscf)) {
+		ue->env->counters.registration_failures++;
+		reg->failures++;
+		tear_down(ue, "the registration is lost");
+		wait_and_retry(ue,
+			       reg->retry_asked > now ? reg->retry_asked - now :
+							backoff_ms(reg->failures),
+			       found->why.text, 0);
+	} else if (link_open(ue, &found->pcscf, &found->local, &failure.why)) {
 		on_failure(ue, &failure);
-	else
+	} else {
 		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
+	}
+}
+
+static struct locate_spec describe(const struct ue *ue)
+{
+	const struct ue_config *config = ue->config;
+
+	return (struct locate_spec){
+		.configured = &config->pcscfs,
+		.order = config->discovery,
+		.interface = config->interface,
+		.address = config->address,
+		.tcp = config->transport == TRANSPORT_USE_TCP,
+	};
 }
 
 /* An initial registration; protected if a set is still there (TS 33.203 7.3.1.4). */
 static void begin(struct ue *ue)
 {
 	struct registration *reg = &ue->registration;
+	const struct locate_spec spec = describe(ue);
 
 	timer_stop(&reg->retry);
 	timer_stop(&reg->refresh);
 	publish(ue, 0);
 	if (security_current(ue))
 		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
-	else if (locate_start(&reg->locator, ue->env->resolver, &ue->config->pcscfs,
-			      addr_family(&ue->config->address), on_located, ue))
-		wait_and_retry(ue, backoff_ms(++reg->failures), "out of memory", 0);
+	else
+		locate_pcscf(reg->search, &spec);
 }
 
 static void finish_leaving(struct ue *ue, const char *doubt)
@@ -276,7 +294,7 @@ static void on_granted(struct ue *ue, const struct exchange_result *result)
 	ue->env->counters.registrations++;
 	reg->bound = true;
 	reg->failures = 0;
-	reg->pcscfs_tried = 0;
+	locate_succeeded(reg->search);
 	set_reason(reg, NULL);
 	schedule(reg, result->expires);
 	if (result->kind == EXCHANGE_INITIAL && !reg->leaving)
@@ -362,6 +380,35 @@ void registration_lost_security(struct ue *ue, bool exhausted)
 	publish(ue, 0);
 }
 
+/* The contact and the SAs went with the address, and the network cannot be told so. */
+static void on_address_lost(void *ctx, const char *why)
+{
+	struct ue *ue = ctx;
+	struct registration *reg = &ue->registration;
+
+	tear_down(ue, why);
+	link_close(ue);
+	if (reg->leaving) {
+		finish_leaving(ue, why);
+	} else if (reg->wanted) {
+		ue_log(WARNING, ue, "%s", why);
+		set_reason(reg, why);
+		begin(ue);
+	}
+}
+
+static void on_network_ready(void *ctx)
+{
+	if (ue_state(ctx) == UE_WAITING)
+		begin(ctx);
+}
+
+static const struct locate_ops search_ops = {
+	.found = on_found,
+	.address_lost = on_address_lost,
+	.network_ready = on_network_ready,
+};
+
 /* TS 24.229 5.1.1.7 */
 static void on_deregistered_by_network(struct ue *ue, const struct reginfo *info)
 {
@@ -418,7 +465,7 @@ void ue_deregister(struct ue *ue)
 	reg->leaving = true;
 	timer_stop(&reg->retry);
 	timer_stop(&reg->refresh);
-	locate_cancel(&reg->locator);
+	locate_abort(reg->search);
 	timer_start(&reg->quiet, (u64)QUIET_TIMEOUT * ue->sip.timing.t1);
 	publish(ue, 0);
 	calls_hang_up(ue);
@@ -455,7 +502,7 @@ void ue_status(const struct ue *ue, struct ue_status *status)
 	};
 }
 
-void registration_init(struct ue *ue)
+int registration_init(struct ue *ue)
 {
 	struct registration *reg = &ue->registration;
 
@@ -463,6 +510,8 @@ void registration_init(struct ue *ue)
 	timer_init(&reg->expiry, ue_timers(ue), on_expiry);
 	timer_init(&reg->retry, ue_timers(ue), on_retry);
 	timer_init(&reg->quiet, ue_timers(ue), on_quiet);
+	reg->search = locate_new(ue->env->discovery, &search_ops, ue);
+	return reg->search ? 0 : -ENOMEM;
 }
 
 void registration_clear(struct ue *ue)
@@ -471,7 +520,9 @@ void registration_clear(struct ue *ue)
 
 	timer_stop(&reg->retry);
 	timer_stop(&reg->quiet);
-	tear_down(ue, "the UE is removed");
+	if (reg->search)
+		tear_down(ue, "the UE is removed");
+	locate_free(reg->search);
 	set_reason(reg, NULL);
 	str_release(&reg->identities);
 	str_release(&reg->identity);

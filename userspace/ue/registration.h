@@ -14,10 +14,8 @@ struct registration {
 	unsigned int failures; /* in a row */
 	char *reason;
 
-	struct locator *locator;
-	size_t pcscf_count;
-	size_t pcscf_turn;
-	size_t pcscfs_tried; /* since the last wait */
+	struct search *search;
+	u64 retry_asked; /* the moment in the Retry-After of the last P-CSCF that was left */
 
 	struct timer refresh;
 	struct timer expiry;
@@ -29,7 +27,7 @@ struct registration {
 	struct str service_route;
 };
 
-void registration_init(struct ue *ue);
+int registration_init(struct ue *ue);
 void registration_clear(struct ue *ue);
 
 /* 0 if the UE may begin a request. */

@@ -36,6 +36,7 @@ struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim
 		  const char *instance)
 {
 	struct ue *ue = calloc(1, sizeof(*ue));
+	int ret;
 
 	if (!ue)
 		return NULL;
@@ -50,12 +51,12 @@ struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim
 			  config->timing);
 	security_init(ue);
 	exchange_init(ue);
-	registration_init(ue);
+	ret = registration_init(ue);
 	subscription_init(ue);
 	ue->access = access_new(config->access_network_info);
 	if (config->sigcomp != SIGCOMP_USE_NO)
 		ue->link.compressor = compressor_new(&env->sigcomp);
-	if (ue->access && (ue->link.compressor || config->sigcomp == SIGCOMP_USE_NO))
+	if (!ret && ue->access && (ue->link.compressor || config->sigcomp == SIGCOMP_USE_NO))
 		return ue;
 	ue_free(ue);
 	return NULL;

@@ -75,7 +75,7 @@ struct ue_counters {
 struct ue_env {
 	struct loop *loop;
 	struct datapath *datapath;
-	struct resolver *resolver;
+	struct discovery *discovery;
 	struct sigcomp_params sigcomp;
 	struct ue_counters counters;
 	u32 last_spi;
