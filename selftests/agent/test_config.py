@@ -49,6 +49,7 @@ class Config(FileTest):
             "CRLF": ACCOUNT.replace("\n", "\r\n"),
             "CR": ACCOUNT.replace("\n", "\r"),
             "indented": "".join(f" \t{line}  \n" for line in ACCOUNT.splitlines()),
+            "no-break spaces": ACCOUNT.replace(" ", "\xa0"),
             "capitals": ACCOUNT.upper(),
             "quotes": re.sub("= (.*)", r'= "\1" ; why', ACCOUNT),
             "comments": b"# " + b"caf\xe9 " * 9000 + b"\n" + ACCOUNT.encode(),

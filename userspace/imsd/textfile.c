@@ -47,14 +47,22 @@ static int convert(struct buf *text, const char *encoding)
 	return ret;
 }
 
-static void unify_line_ends(struct buf *text)
+/* A no-break space comes along when settings are copied from a web page. */
+static void unify_white_space(struct buf *text)
 {
 	size_t len = 0;
 
 	for (size_t i = 0; i < text->len; i++) {
-		if (text->data[i] == '\r' && text->data[i + 1] == '\n')
-			continue;
-		text->data[len++] = text->data[i] == '\r' ? '\n' : text->data[i];
+		char c = text->data[i];
+
+		if (c == '\r') {
+			c = '\n';
+			i += text->data[i + 1] == '\n';
+		} else if (c == '\xc2' && text->data[i + 1] == '\xa0') {
+			c = ' ';
+			i++;
+		}
+		text->data[len++] = c;
 	}
 	text->len = 0;
 	buf_commit(text, len);
@@ -72,6 +80,6 @@ int textfile_read(const char *path, struct buf *text, struct error *err)
 		return error_set(err, EINVAL, "%s is not a text file; save it as UTF-8", path);
 	if (str_has_prefix(buf_str(text), STR("\xef\xbb\xbf")))
 		buf_consume(text, 3);
-	unify_line_ends(text);
+	unify_white_space(text);
 	return 0;
 }

@@ -7,11 +7,11 @@
 
 /*
  * Reads a file that a person saved, in UTF-16 or in any encoding that keeps ASCII. The result has
- * no byte-order mark, no NUL, and LF for every line end. It may hold keys: see textfile_free().
+ * no byte-order mark, NUL or no-break space, and LF for every line end.
  */
 int textfile_read(const char *path, struct buf *text, struct error *err);
 
-/* Wipes it too. */
+/* Wipes it too, since it may hold keys. */
 void textfile_free(struct buf *text);
 
 #endif

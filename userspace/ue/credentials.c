@@ -55,9 +55,14 @@ bool credentials_take_md5(struct credentials *credentials, const struct sip_mess
 	return false;
 }
 
-static int keep_akav2_password(struct credentials *credentials, const struct aka_result *result)
+/* RFC 4169's PRF. @out may be @key. */
+static bool akav2_derive(u8 *out, const u8 *key, size_t len, const char *label)
 {
-	static const char label[] = "http-digest-akav2-password";
+	return HMAC(EVP_md5(), key, (int)len, (const u8 *)label, strlen(label), out, NULL);
+}
+
+static int answer_akav2(struct credentials *credentials, struct aka_result *result)
+{
 	u8 secret[AKA_RES_MAX + 2 * AKA_KEY_SIZE], digest[MD5_SIZE], *end = secret;
 	char password[BASE64_SIZE(MD5_SIZE)];
 	int ret = -EIO;
@@ -65,8 +70,9 @@ static int keep_akav2_password(struct credentials *credentials, const struct aka
 	end = mempcpy(end, result->res, result->res_len);
 	end = mempcpy(end, result->ik, sizeof(result->ik));
 	end = mempcpy(end, result->ck, sizeof(result->ck));
-	if (HMAC(EVP_md5(), secret, (int)(end - secret), (const u8 *)label, strlen(label), digest,
-		 NULL)) {
+	if (akav2_derive(digest, secret, (size_t)(end - secret), "http-digest-akav2-password") &&
+	    akav2_derive(result->ik, result->ik, AKA_KEY_SIZE, "http-digest-akav2-integritykey") &&
+	    akav2_derive(result->ck, result->ck, AKA_KEY_SIZE, "http-digest-akav2-cipherkey")) {
 		base64_encode(password, digest, sizeof(digest));
 		ret = str_keep(&credentials->password, str_from(password));
 	}
@@ -75,7 +81,7 @@ static int keep_akav2_password(struct credentials *credentials, const struct aka
 }
 
 /* A wrong MAC gets an empty response; a stale SQN gets AUTS, and one from an empty password. */
-int credentials_answer_aka(struct credentials *credentials, const struct aka_result *result)
+int credentials_answer_aka(struct credentials *credentials, struct aka_result *result)
 {
 	if (result->verdict == AKA_STALE_SQN) {
 		credentials->has_auts = true;
@@ -85,7 +91,7 @@ int credentials_answer_aka(struct credentials *credentials, const struct aka_res
 	if (result->verdict != AKA_ACCEPTED)
 		return 0;
 	if (str_is(credentials->challenge.algorithm, AKA_V2))
-		return keep_akav2_password(credentials, result);
+		return answer_akav2(credentials, result);
 	return str_keep(&credentials->password,
 			(struct str){ (const char *)result->res, result->res_len });
 }

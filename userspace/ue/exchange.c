@@ -248,19 +248,21 @@ static void reject_challenge(struct ue *ue, bool stale)
 	send_with_new_offer(ue);
 }
 
-static void on_sim_result(void *ctx, const struct aka_result *result)
+static void on_sim_result(void *ctx, const struct aka_result *from_sim)
 {
+	struct aka_result result = *from_sim;
 	struct ue *ue = ctx;
 
-	ue->exchange.last_verdict = result->verdict;
-	if (result->verdict == AKA_SIM_FAILED)
-		fail(ue, EXCHANGE_BROKEN, NULL, result->failure);
-	else if (credentials_answer_aka(&ue->exchange.fresh, result))
+	ue->exchange.last_verdict = result.verdict;
+	if (result.verdict == AKA_SIM_FAILED)
+		fail(ue, EXCHANGE_BROKEN, NULL, result.failure);
+	else if (credentials_answer_aka(&ue->exchange.fresh, &result))
 		fail(ue, EXCHANGE_BROKEN, NULL, "out of memory");
-	else if (result->verdict == AKA_ACCEPTED)
-		answer_challenge(ue, result);
+	else if (result.verdict == AKA_ACCEPTED)
+		answer_challenge(ue, &result);
 	else
-		reject_challenge(ue, result->verdict == AKA_STALE_SQN);
+		reject_challenge(ue, result.verdict == AKA_STALE_SQN);
+	explicit_bzero(&result, sizeof(result));
 }
 
 static void on_aka_challenge(struct ue *ue, struct sip_message *response,
