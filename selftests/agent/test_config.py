@@ -40,6 +40,14 @@ class Config(FileTest):
         text = ACCOUNT.replace("[2001:db8::1]:5060", "2001:DB8::1, sip:p.example:5070 192.0.2.1")
         self.assertEqual(self.settings(text)["pcscf"], "[2001:db8::1], p.example:5070, 192.0.2.1")
 
+    def test_without_a_pcscf_the_ue_discovers(self):
+        text = ACCOUNT.replace("pcscf = [2001:db8::1]:5060", "interface = wwan0")
+        self.assertEqual(self.settings(text)["discovery"], "pco, card, dhcpv6, dhcpv4")
+        self.assertEqual(self.settings(text + "discovery = DHCPv4 pco")["discovery"], "dhcpv4, pco")
+        for wrong in ("dns", "pco, pco"):
+            self.assert_one_error(self.check(f"{text}discovery = {wrong}"), "each at most once")
+        self.assert_one_error(self.check(text.replace("wwan0", "w" * 16)), "network interface")
+
     def test_files_as_people_save_them(self):
         expected = self.settings(ACCOUNT)
         for name, text in {

@@ -105,17 +105,19 @@ class FailOver(DiscoveryTest):
     def test_through_compressed_names_and_srv_priorities(self):
         with self.network(family=4) as lab:
             lab.wire.listen(lab.address, 5070)
+            names = ("unknown", "closed", "srv", "plain", "last")
             server = self.dnsmasq(
-                lab, 4, sip_servers(4, *(f"{name}.ims.example"
-                                         for name in ("unknown", "closed", "srv", "plain", "last"))),
+                lab, 4, sip_servers(4, *(f"{name}.ims.example" for name in names)),
                 "srv-host=_sip._udp.closed.ims.example",
                 f"host-record=closed.ims.example,{lab.address}",
                 "srv-host=_sip._udp.srv.ims.example,b.ims.example,5060,20",
                 "srv-host=_sip._udp.srv.ims.example,a.ims.example,5070,10",
                 f"host-record=a.ims.example,plain.ims.example,{lab.address}",
                 f"host-record=b.ims.example,{lab.other_address}")
+            client = self.hold_client_port(lab, 4)
             ue = self.add_ue(lab)
             lab.start()
+            self.assertIn(b"\x06closed\xc0", client.recv(2048))
             self.assertEqual([self.refuse(ue), self.refuse(ue), self.registers_at(ue)],
                              [(lab.address, 5070), (lab.other_address, 5060), (lab.address, 5060)])
             self.assertNotIn(("NAPTR", "last.ims.example"), server.queries)
@@ -176,16 +178,22 @@ class Addresses(DiscoveryTest):
                 ip(lab.ue_namespace, f"address del {ue.address}/64 dev {DEVICE}")
                 self.await_state(ue, "waiting")
                 self.assertEqual(lab.succeeds(ue.command("sa"))["sets"], [])
+                # Without ARP there is no duplicate address detection either.
                 ip(lab.ue_namespace, f"link set {DEVICE} arp on",
+                   f"neighbour replace {lab.address} lladdr 02:00:00:00:00:01 dev {DEVICE}",
                    f"address add {ue.address}/64 dev {DEVICE}")
                 ue.register()
 
-    def test_a_route_ends_the_wait(self):
+    def test_a_route_ends_the_wait_and_other_routes_do_not_prolong_it(self):
         with self.network(family=4) as lab:
             ue = self.add_ue(lab, without=())
             ip(lab.ue_namespace, f"route flush dev {DEVICE}")
             lab.start()
             self.assertIn("no route", self.await_state(ue, "waiting")["reason"])
+            for number in range(2):
+                ip(lab.ue_namespace, f"route add blackhole 198.18.0.{number}")
+                self.until(lab, lambda: lab.daemon.log.count("no route") > number + 1)
+            self.assertLessEqual(self.await_state(ue, "waiting")["retry_in"], 60)
             ip(lab.ue_namespace, f"route add 192.0.2.0/24 dev {DEVICE}")
             ue.register()
 

@@ -119,10 +119,10 @@ static void on_failure(struct ue *ue, const struct exchange_result *result)
 	/* TS 24.229 5.1.1.4.1: with no answer, dialogs and transactions are discarded. */
 	if (!reg->bound || result->end == EXCHANGE_UNANSWERED)
 		tear_down(ue, "the registration is lost");
+	reg->retry_asked = ue_timers(ue)->now + response_retry_after_ms(result->response);
 	if (!reg->bound && blames_pcscf(result) && locate_failed(reg->search, result->why.text)) {
 		ue_log(WARNING, ue, "%s (trying the next P-CSCF)", result->why.text);
 		set_reason(reg, result->why.text);
-		reg->retry_asked = ue_timers(ue)->now + response_retry_after_ms(result->response);
 		begin(ue);
 		return;
 	}
@@ -397,10 +397,17 @@ static void on_address_lost(void *ctx, const char *why)
 	}
 }
 
+/* A wait that is cut short does not count towards the next, however often routes come. */
 static void on_network_ready(void *ctx)
 {
-	if (ue_state(ctx) == UE_WAITING)
-		begin(ctx);
+	struct ue *ue = ctx;
+	struct registration *reg = &ue->registration;
+
+	if (ue_state(ue) != UE_WAITING || reg->retry_asked > ue_timers(ue)->now)
+		return;
+	if (reg->failures)
+		reg->failures--;
+	begin(ue);
 }
 
 static const struct locate_ops search_ops = {

@@ -15,7 +15,7 @@ struct registration {
 	char *reason;
 
 	struct search *search;
-	u64 retry_asked; /* the moment in the Retry-After of the last P-CSCF that was left */
+	u64 retry_asked; /* the moment in the Retry-After of the last refusal */
 
 	struct timer refresh;
 	struct timer expiry;
