@@ -84,6 +84,11 @@ u64 loop_real_ms(const struct loop *loop, u64 ms)
 	return (ms + loop->clock_rate - 1) / loop->clock_rate;
 }
 
+u64 loop_clock_ms(const struct loop *loop, u64 real_ms)
+{
+	return real_ms * loop->clock_rate;
+}
+
 static bool is_passing(int ret)
 {
 	return ret >= 0 || ret == -EINTR || ret == -EAGAIN || ret == -EBUSY || ret == -ETIME;

@@ -22,6 +22,9 @@ struct timers *loop_timers(struct loop *loop);
 /* The real milliseconds in @ms of the timers' clock, rounded up. */
 u64 loop_real_ms(const struct loop *loop, u64 ms);
 
+/* The reverse: for waiting on devices, which do not run any faster. */
+u64 loop_clock_ms(const struct loop *loop, u64 real_ms);
+
 /* Runs until loop_stop(). Returns 0, or -errno if the ring breaks. */
 int loop_run(struct loop *loop);
 void loop_stop(struct loop *loop);
