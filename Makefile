@@ -7,12 +7,19 @@ PKG_CONFIG ?= pkg-config
 JOBS ?= $(shell nproc)
 
 LIBRARIES := liburing libnl-3.0 libnl-genl-3.0 libmnl libcrypto libcares expat inih jansson
+# PCSC=no builds without card readers, as does a machine that lacks pcsc-lite.
+PCSC ?= $(shell $(PKG_CONFIG) --exists libpcsclite && echo yes)
+ifeq ($(PCSC),yes)
+LIBRARIES += libpcsclite
+features := -DHAVE_PCSC
+endif
 # Headers of libraries are system headers: their warnings are not ours to mend.
 library_cflags = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES)))
-ims_cppflags = -D_GNU_SOURCE -Iuserspace -Ikernel -Iinclude/uapi $(library_cflags) $(CPPFLAGS)
-ims_cflags = -std=gnu11 -Wall -Wextra -Wno-unused-parameter -Wshadow -Wmissing-prototypes \
+ims_cppflags = -D_GNU_SOURCE $(features) -Iuserspace -Ikernel -Iinclude/uapi $(library_cflags) \
+	$(CPPFLAGS)
+ims_cflags = -std=gnu11 -pthread -Wall -Wextra -Wno-unused-parameter -Wshadow -Wmissing-prototypes \
 	-Wstrict-prototypes -Wvla -fstack-protector-strong $(if $(WERROR),-Werror) $(CFLAGS)
-ims_ldlibs = -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) $(LDLIBS)
+ims_ldlibs = -pthread -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) $(LDLIBS)
 
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 
@@ -29,7 +36,7 @@ quiet = $(if $(V),,@printf '  %-6s %s\n' $(1) $@;)
 submake = $(MAKE) --no-print-directory $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(JOBS))
 
 .DELETE_ON_ERROR:
-.SECONDARY:
+.SECONDARY: $(call objects,$(all_sources))
 .PHONY: all asan unit-programs clean
 
 all: $(O)/imsd $(O)/imsctl
@@ -43,6 +50,11 @@ unit-programs: $(unit_programs)
 $(O)/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(call quiet,CC)$(CC) $(ims_cppflags) $(ims_cflags) -MMD -MP -c -o $@ $<
+
+# So that a change of PCSC takes effect.
+$(call objects,userspace/sim/pcsc.c): $(O)/obj/pcsc-$(PCSC)
+$(O)/obj/pcsc-$(PCSC):
+	@mkdir -p $(@D) && rm -f $(O)/obj/pcsc-* && touch $@
 
 $(O)/libims.a: $(call objects,$(library_sources))
 	$(call quiet,AR)rm -f $@ && $(AR) qcs $@ $^

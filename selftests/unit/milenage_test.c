@@ -42,7 +42,7 @@ static void check_set(struct str set)
 	assert_field(set, "OPc", keys.opc, sizeof(keys.opc));
 	assert_field(set, "f1", macs.a, sizeof(macs.a));
 	assert_field(set, "f1star", macs.s, sizeof(macs.s));
-	assert_field(set, "f2", vector.res, sizeof(vector.res));
+	assert_field(set, "f2", vector.res, vector.res_len);
 	assert_field(set, "f3", vector.ck, sizeof(vector.ck));
 	assert_field(set, "f4", vector.ik, sizeof(vector.ik));
 	assert_field(set, "f5", vector.ak, sizeof(vector.ak));

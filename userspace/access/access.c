@@ -2,58 +2,128 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "access/access.h"
+#include "access/modem.h"
+
+/* TS 22.101 10.1.1 */
+#define NUMBERS_ALWAYS "112,911"
+#define NUMBERS_WITHOUT_CARD "000,08,110,999,118,119"
 
 struct access {
-	const char *network_info;
+	const struct access_config *config;
+	struct modem *modem; /* or NULL */
+	const char *card_numbers;
 };
 
-struct access *access_new(const char *network_info)
+struct access *access_new(struct loop *loop, const struct access_config *config)
 {
 	struct access *access = calloc(1, sizeof(*access));
 
-	if (access)
-		access->network_info = network_info;
-	return access;
+	if (!access)
+		return NULL;
+	access->config = config;
+	access->card_numbers = "";
+	if (!config->modem)
+		return access;
+	access->modem = modem_new(loop, config);
+	if (access->modem)
+		return access;
+	free(access);
+	return NULL;
 }
 
 void access_free(struct access *access)
 {
+	if (access)
+		modem_free(access->modem);
 	free(access);
+}
+
+void access_observe(struct access *access, const struct access_observer *observer, void *ctx)
+{
+	if (!access->modem)
+		return;
+	access->modem->observer = observer;
+	access->modem->observer_ctx = ctx;
+}
+
+struct reader *access_card_reader(struct access *access)
+{
+	return modem_reader_new(access->modem->port);
+}
+
+void access_connect(struct access *access)
+{
+	if (access->modem)
+		modem_context_connect(access->modem);
+}
+
+int access_bearer_state(const struct access *access, struct error *why)
+{
+	if (!access->modem || !access->modem->context.state)
+		return 0;
+	*why = access->modem->context.why;
+	return access->modem->context.state;
+}
+
+const struct bearer_grant *access_grant(const struct access *access)
+{
+	return access->modem ? &access->modem->context.grant : NULL;
 }
 
 const char *access_network_info(const struct access *access)
 {
-	return access->network_info;
-}
-
-bool access_media_ready(const struct access *access)
-{
-	return true;
+	if (!access->config->network_info && access->modem && access->modem->cell.info[0])
+		return access->modem->cell.info;
+	return access->config->network_info;
 }
 
 bool access_reserves_media(const struct access *access)
 {
+	return access->config->reservation == RESERVATION_MODEM;
+}
+
+bool access_media_ready(const struct access *access)
+{
+	return !access_reserves_media(access) || access->modem->media.ready;
+}
+
+void access_set_card_numbers(struct access *access, const char *numbers)
+{
+	access->card_numbers = numbers ? numbers : NUMBERS_WITHOUT_CARD;
+}
+
+static bool is_listed(const char *numbers, struct str number)
+{
+	for (struct str rest = str_from(numbers); rest.len;)
+		if (str_eq(str_cut(&rest, ','), number))
+			return true;
 	return false;
 }
 
-/* TS 22.101 10.1.1 */
 bool access_is_emergency_number(const struct access *access, struct str number)
 {
-	return str_is(number, "112") || str_is(number, "911");
+	return is_listed(NUMBERS_ALWAYS, number) || is_listed(access->card_numbers, number) ||
+	       is_listed(access->config->emergency_numbers, number);
 }
 
 int access_dial_emergency(struct access *access, const char *number, cs_call_fn *fn, void *ctx,
 			  struct error *err)
 {
-	return error_set(err, ENODEV,
-			 "an emergency call needs a modem, and this UE has none; use a telephone");
+	if (!access->modem)
+		return error_set(
+			err, ENODEV,
+			"an emergency call needs a modem, and this UE has none; use a telephone");
+	return modem_call_dial(access->modem, number, fn, ctx, err);
 }
 
 void access_hang_up_emergency(struct access *access)
 {
+	if (access->modem)
+		modem_call_hang_up(access->modem);
 }
 
 void access_forget_emergency(struct access *access)
 {
+	if (access->modem)
+		access->modem->call.fn = NULL;
 }

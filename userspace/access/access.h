@@ -3,13 +3,72 @@
 #ifndef ACCESS_ACCESS_H
 #define ACCESS_ACCESS_H
 
-#include "base/error.h"
-#include "base/str.h"
+#include "access/at_parse.h"
+#include "access/locate.h"
 
 struct access;
+struct reader;
 
-struct access *access_new(const char *network_info);
+enum pdp_type {
+	PDP_IPV4V6,
+	PDP_IPV4,
+	PDP_IPV6,
+};
+
+enum reservation {
+	RESERVATION_NONE,
+	RESERVATION_MODEM,
+};
+
+/* Documentation/configuration.md describes each. */
+struct access_config {
+	char *network_info;
+	char *emergency_numbers; /* with commas between them */
+	char *modem;
+	u32 modem_timeout;
+	char *apn;
+	enum pdp_type pdp_type;
+	u32 context_id;
+	bool signalling_flag;
+	bool request_pcscf;
+	enum reservation reservation;
+};
+
+/* @config must outlive it. */
+struct access *access_new(struct loop *loop, const struct access_config *config);
 void access_free(struct access *access);
+
+/* Both come from the event loop. */
+struct access_observer {
+	void (*bearer_changed)(void *ctx);
+	void (*media_changed)(void *ctx);
+};
+
+void access_observe(struct access *access, const struct access_observer *observer, void *ctx);
+
+/* The card in the modem, for card_new(). Free it before @access. NULL for lack of memory. */
+struct reader *access_card_reader(struct access *access);
+
+/* The card's @numbers, with commas between them; NULL while there is no card. It keeps no copy. */
+void access_set_card_numbers(struct access *access, const char *numbers);
+
+/* From now on the IMS context is kept active. After a failure, this tries again at once. */
+void access_connect(struct access *access);
+
+/*
+ * 0 if the IMS context is active, or if there is no modem. Otherwise @why is set: -ENOTCONN before
+ * access_connect(), -EINPROGRESS while it is under way. A failure comes between two activations.
+ */
+int access_bearer_state(const struct access *access, struct error *why);
+
+/* What the network gave with the context. */
+struct bearer_grant {
+	struct context_params params;
+	struct pcscf_list pcscfs;
+};
+
+/* NULL without a modem. */
+const struct bearer_grant *access_grant(const struct access *access);
 
 /* The value of P-Access-Network-Info, or NULL. */
 const char *access_network_info(const struct access *access);

@@ -45,6 +45,9 @@ struct locate_spec {
 	const struct pcscf_list *card; /* NULL without a card */
 	const struct addr *dns; /* the modem's name servers */
 	size_t dns_count;
+	const struct addr
+		*bearer; /* the modem's own addresses; preferred once an interface has them */
+	size_t bearer_count;
 	const char *interface; /* or NULL */
 	struct addr address; /* the local one; none: from the route */
 	bool tcp; /* which NAPTR and SRV records count */

@@ -42,25 +42,6 @@ static int prepare_state_dir(const char *path, struct error *err)
 	return ret;
 }
 
-static int open_account(struct agent *agent, struct account *account, const struct ue_config *ue,
-			const char *state_dir, struct error *err)
-{
-	struct ue_env *env = &agent->env;
-
-	if (ue->transport == TRANSPORT_USE_TCP && datapath_kind(env->datapath) == DATAPATH_USER)
-		return error_set(
-			err, EINVAL,
-			"[ue %s] has transport = tcp, but the user datapath is UDP only; load ims.ko, or use udp",
-			ue->name);
-	account->store = store_open(env->loop, state_dir, ue->identity.impi, err);
-	if (!account->store)
-		return -EIO;
-	account->sim = soft_sim_new(loop_timers(env->loop), &ue->keys, account->store);
-	if (account->sim)
-		account->ue = ue_new(env, ue, account->sim, store_state(account->store)->instance);
-	return account->ue ? 0 : error_set(err, ENOMEM, "out of memory");
-}
-
 int agent_open(struct agent *agent, const struct config *config, struct error *err)
 {
 	const struct daemon_section *daemon = &config->daemon;
@@ -81,7 +62,7 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 		return error_set(err, ENOMEM, "out of memory");
 	ret = prepare_state_dir(daemon->state_dir, err);
 	for (size_t i = 0; !ret && i < config->ue_count; i++)
-		ret = open_account(agent, &agent->accounts[agent->account_count++],
+		ret = account_open(&agent->accounts[agent->account_count++], env,
 				   &config->ues[i]->ue, daemon->state_dir, err);
 	return ret;
 }
@@ -89,14 +70,8 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 void agent_close(struct agent *agent)
 {
 	agent->stopping = false;
-	for (size_t i = 0; i < agent->account_count; i++) {
-		struct account *account = &agent->accounts[i];
-
-		ue_free(account->ue);
-		if (account->sim)
-			account->sim->free(account->sim);
-		store_close(account->store);
-	}
+	for (size_t i = 0; i < agent->account_count; i++)
+		account_close(&agent->accounts[i]);
 	free(agent->accounts);
 	discovery_free(agent->env.discovery);
 	if (agent->env.datapath)

@@ -3,14 +3,8 @@
 #ifndef IMSD_AGENT_H
 #define IMSD_AGENT_H
 
+#include "imsd/account.h"
 #include "imsd/config.h"
-#include "ue/ue.h"
-
-struct account {
-	struct store *store;
-	struct sim *sim;
-	struct ue *ue;
-};
 
 struct agent {
 	struct ue_env env;

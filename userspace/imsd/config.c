@@ -168,6 +168,18 @@ static struct str impi_of(const struct ue_section *account)
 	return str_from(account->ue.identity.impi);
 }
 
+static struct str modem_of(const struct ue_section *account)
+{
+	return str_from(account->ue.access.modem);
+}
+
+static struct str reader_of(const struct ue_section *account)
+{
+	if (account->ue.card != CARD_PCSC)
+		return STR_NONE;
+	return account->ue.reader ? str_from(account->ue.reader) : STR("");
+}
+
 static const struct ue_section *find_or_add(struct table *table, struct unique *entry,
 					    struct str (*key_of)(const struct ue_section *))
 {
@@ -195,7 +207,7 @@ static int check_unique(const struct config *config, const char *path, const cha
 		const struct ue_section *account = config->ues[i], *other;
 
 		entries[i].account = account;
-		other = find_or_add(&table, &entries[i], key_of);
+		other = key_of(account).p ? find_or_add(&table, &entries[i], key_of) : NULL;
 		if (other)
 			ret = error_set(
 				err, EINVAL,
@@ -243,6 +255,10 @@ int config_load(struct config *config, const char *path, struct error *err)
 		ret = check_unique(config, path, "name", name_of, err);
 	if (!ret)
 		ret = complete(config, path, err);
+	if (!ret)
+		ret = check_unique(config, path, "modem", modem_of, err);
+	if (!ret)
+		ret = check_unique(config, path, "reader", reader_of, err);
 	/* Two UEs of one subscriber would spoil each other's SQN. */
 	return ret ? ret : check_unique(config, path, "private identity", impi_of, err);
 }

@@ -11,6 +11,10 @@
 const char *const datapath_names[] = { "auto", "kernel", "user" };
 static const char *const sigcomp_names[] = { "no", "yes", "always" };
 static const char *const precondition_names[] = { "no", "yes", "require" };
+static const char *const card_names[] = { "soft", "pcsc", "modem" };
+static const char *const sim_algorithm_names[] = { "milenage", "xor" };
+static const char *const pdp_type_names[] = { "ipv4v6", "ipv4", "ipv6" };
+static const char *const reservation_names[] = { "none", "modem" };
 static const char *const transport_names[] = { "udp", "tcp" };
 
 #define DAEMON(key, field, type) \
@@ -41,6 +45,19 @@ static const struct setting ue_settings[] = {
 	{ UE("k", ue.keys.k, key) },
 	{ UE("opc", ue.keys.opc, key) },
 	{ UE("op", op, key) },
+	{ UE("sim_algorithm", ue.sim_algorithm, choice), NAMES(sim_algorithm_names) },
+	{ UE("card", ue.card, choice), NAMES(card_names) },
+	{ UE("reader", ue.reader, text) },
+	{ UE("pin", ue.pin, pin) },
+	{ UE("modem", ue.access.modem, text) },
+	{ UE("modem_timeout", ue.access.modem_timeout, number), RANGE(100, 600000) },
+	{ UE("apn", ue.access.apn, apn) },
+	{ UE("pdp_type", ue.access.pdp_type, choice), NAMES(pdp_type_names) },
+	{ UE("context_id", ue.access.context_id, number), RANGE(0, UINT8_MAX) },
+	{ UE("signalling_flag", ue.access.signalling_flag, flag) },
+	{ UE("request_pcscf", ue.access.request_pcscf, flag) },
+	{ UE("reservation", ue.access.reservation, choice), NAMES(reservation_names) },
+	{ UE("emergency_numbers", ue.access.emergency_numbers, dial_numbers) },
 	{ UE("security", ue.security, security_modes) },
 	{ UE("password", ue.password, secret) },
 	{ UE("pcscf", ue.pcscfs, pcscfs) },
@@ -58,7 +75,7 @@ static const struct setting ue_settings[] = {
 	{ UE("preconditions", ue.preconditions, choice), NAMES(precondition_names) },
 	{ UE("max_calls", ue.max_calls, number), RANGE(1, 256) },
 	{ UE("expires", ue.expires, number), RANGE(1, INT32_MAX) },
-	{ UE("access_network_info", ue.access_network_info, text) },
+	{ UE("access_network_info", ue.access.network_info, text) },
 	{ UE("t1", ue.timing.t1, number), RANGE(10, 60000) },
 	{ UE("t2", ue.timing.t2, number), RANGE(10, 600000) },
 	{ UE("t4", ue.timing.t4, number), RANGE(10, 600000) },
@@ -69,6 +86,8 @@ static const struct pcscf_sources default_sources = {
 		     PCSCF_SOURCE_DHCPV4 },
 	.count = PCSCF_SOURCE_COUNT,
 };
+
+_Static_assert(ARRAY_SIZE(ue_settings) <= 64, "section.given has a bit for each");
 
 /* Kamailio takes the last offer, so the best that every network has comes last. */
 static const struct algorithm_list default_algorithms = {
@@ -188,7 +207,7 @@ static int complete_identities(struct ue_section *account, struct error *err)
 
 	if (ret == -EINVAL)
 		return error_set(err, EINVAL,
-				 "has no identity; set imsi, or impi, impu and domain");
+				 "has no identity; set imsi, or impi, impu and domain, or card");
 	if (ret)
 		return error_set(err, ENOMEM, "out of memory");
 	if (security_mode_allowed(&ue->security, SECURITY_EARLY) && !ue->identity.imsi)
@@ -200,17 +219,67 @@ static int complete_keys(struct ue_section *account, struct error *err)
 {
 	bool has_op = is_given(&account->section, "op");
 
-	if (security_mode_allowed(&account->ue.security, SECURITY_DIGEST) && !account->ue.password)
-		return error_set(err, EINVAL, "needs a password for security = digest");
 	if (!security_mode_allowed(&account->ue.security, SECURITY_AKA))
 		return 0;
 	if (!is_given(&account->section, "k"))
 		return error_set(err, EINVAL, "has no k; add the subscriber's key");
+	if (account->ue.sim_algorithm == SIM_ALGORITHM_XOR)
+		return 0;
 	if (has_op == is_given(&account->section, "opc"))
 		return error_set(err, EINVAL, "needs opc or op, and not both");
 	if (has_op && !milenage_derive_opc(&account->ue.keys, account->op))
 		return error_set(err, EIO,
 				 "needs AES, which OpenSSL refuses; check its configuration");
+	return 0;
+}
+
+static int refuse_given(const struct section *section, const char *const *keys, const char *why,
+			struct error *err)
+{
+	for (; *keys; keys++)
+		if (is_given(section, *keys))
+			return error_set(err, EINVAL, "has %s, %s", *keys, why);
+	return 0;
+}
+
+static int complete_sim(struct ue_section *account, struct error *err)
+{
+	static const char *const soft_keys[] = { "imsi", "k", "op", "opc", "sim_algorithm", NULL };
+	const struct ue_config *ue = &account->ue;
+
+	if (security_mode_allowed(&ue->security, SECURITY_DIGEST) && !ue->password)
+		return error_set(err, EINVAL, "needs a password for security = digest");
+	if (ue->reader && ue->card != CARD_PCSC)
+		return error_set(err, EINVAL, "has a reader, which needs card = pcsc");
+	if (ue->card != CARD_SOFT)
+		return refuse_given(&account->section, soft_keys,
+				    "which is the card's business; remove it", err);
+	if (ue->pin)
+		return error_set(err, EINVAL, "has a pin, which needs card = pcsc or card = modem");
+	return complete_identities(account, err) ? -EINVAL : complete_keys(account, err);
+}
+
+static bool would_use_pco(const struct ue_config *ue)
+{
+	for (size_t i = 0; i < ue->discovery.count; i++)
+		if (ue->discovery.sources[i] == PCSCF_SOURCE_PCO)
+			return !ue->pcscfs.count;
+	return false;
+}
+
+static int complete_modem(struct ue_section *account, struct error *err)
+{
+	struct access_config *access = &account->ue.access;
+
+	if (!access->modem &&
+	    (account->ue.card == CARD_MODEM || access->reservation == RESERVATION_MODEM))
+		return error_set(err, EINVAL,
+				 "needs a modem for %s = modem; set modem to its serial device",
+				 account->ue.card == CARD_MODEM ? "card" : "reservation");
+	if (!is_given(&account->section, "request_pcscf"))
+		access->request_pcscf = would_use_pco(&account->ue);
+	if (access->modem && str_default(&access->apn, "ims"))
+		return error_set(err, ENOMEM, "out of memory");
 	return 0;
 }
 
@@ -234,7 +303,7 @@ static int complete_ue(struct section *section, struct error *err)
 {
 	struct ue_section *account = container_of(section, struct ue_section, section);
 
-	if (complete_identities(account, err) || complete_keys(account, err) ||
+	if (complete_sim(account, err) || complete_modem(account, err) ||
 	    complete_algorithms(account, err))
 		return -EINVAL;
 	if (account->ue.timing.t2 < account->ue.timing.t1)
@@ -269,6 +338,7 @@ struct ue_section *ue_section_new(struct str name)
 		.discovery = default_sources,
 		.algorithms = default_algorithms,
 		.identity.has_aka = true,
+		.access = { .modem_timeout = 10000, .context_id = 2, .signalling_flag = true },
 		.security = { { SECURITY_AKA }, 1 },
 		.preconditions = PRECONDITIONS_YES,
 		.tcp_switch = true,

@@ -5,10 +5,12 @@
 
 #include "base/encoding.h"
 #include "imsd/setting.h"
+#include "sim/pin.h"
 #include "ue/config.h"
 
 #define IMSI_MIN_DIGITS 14
 #define IMSI_MAX_DIGITS 15
+#define APN_MAX_LENGTH 100
 
 #define refuse(err, ...) error_set(err, EINVAL, __VA_ARGS__)
 
@@ -157,14 +159,41 @@ static void clear_key(void *field)
 	explicit_bzero(field, AKA_KEY_SIZE);
 }
 
-static int parse_imsi(const struct setting *setting, void *field, struct str value,
-		      struct error *err)
+static bool is_digits(struct str value)
 {
 	for (size_t i = 0; i < value.len; i++)
 		if (!ascii_is_digit(value.p[i]))
-			return refuse(
-				err,
-				"must be digits alone; if a spreadsheet has made a number of it, copy it again as text");
+			return false;
+	return true;
+}
+
+static int parse_pin(const struct setting *setting, void *field, struct str value,
+		     struct error *err)
+{
+	if (!is_digits(value) || value.len < PIN_MIN_DIGITS || value.len > PIN_MAX_DIGITS)
+		return refuse(err, "must be %d to %d digits", PIN_MIN_DIGITS, PIN_MAX_DIGITS);
+	return parse_text(setting, field, value, err);
+}
+
+/* TS 23.003 9.1. It goes into an AT command as it is. */
+static int parse_apn(const struct setting *setting, void *field, struct str value,
+		     struct error *err)
+{
+	for (size_t i = 0; i < value.len; i++)
+		if (i == APN_MAX_LENGTH ||
+		    !(ascii_is_alnum(value.p[i]) || strchr("-._", value.p[i])))
+			return refuse(err, "must be at most %d letters, digits, hyphens and dots",
+				      APN_MAX_LENGTH);
+	return parse_text(setting, field, value, err);
+}
+
+static int parse_imsi(const struct setting *setting, void *field, struct str value,
+		      struct error *err)
+{
+	if (!is_digits(value))
+		return refuse(
+			err,
+			"must be digits alone; if a spreadsheet has made a number of it, copy it again as text");
 	if (value.len < IMSI_MIN_DIGITS || value.len > IMSI_MAX_DIGITS)
 		return refuse(err,
 			      "must be %d or %d digits, and has %zu; check for lost leading zeros",
@@ -235,6 +264,23 @@ static int parse_name_servers(const struct setting *setting, void *field, struct
 			buf_printf(&list, "%s%s", list.len ? "," : "", addr_ip_text(&addr).text);
 	}
 	if (!ret)
+		ret = parse_text(setting, field, buf_str(&list), err);
+	buf_free(&list);
+	return ret;
+}
+
+static int parse_dial_numbers(const struct setting *setting, void *field, struct str value,
+			      struct error *err)
+{
+	struct buf list = { 0 };
+	struct str item;
+	int ret;
+
+	while ((item = take_item(&value)).len && is_digits(item))
+		buf_printf(&list, "%s%.*s", list.len ? "," : "", STR_ARG(item));
+	if (item.len || !list.len)
+		ret = refuse(err, "takes numbers of digits alone, such as 110, 119");
+	else
 		ret = parse_text(setting, field, buf_str(&list), err);
 	buf_free(&list);
 	return ret;
@@ -415,6 +461,9 @@ const struct setting_kind setting_power_of_two = { parse_power_of_two, show_numb
 const struct setting_kind setting_flag = { parse_flag, show_flag, NULL };
 const struct setting_kind setting_choice = { parse_choice, show_choice, NULL };
 const struct setting_kind setting_key = { parse_key, show_key, clear_key };
+const struct setting_kind setting_pin = { parse_pin, show_secret, clear_secret };
+const struct setting_kind setting_apn = { parse_apn, show_text, clear_text };
+const struct setting_kind setting_dial_numbers = { parse_dial_numbers, show_text, clear_text };
 const struct setting_kind setting_imsi = { parse_imsi, show_text, clear_text };
 const struct setting_kind setting_host_name = { parse_host_name, show_text, clear_text };
 const struct setting_kind setting_identity = { parse_identity, show_text, clear_text };

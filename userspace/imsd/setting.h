@@ -34,6 +34,9 @@ extern const struct setting_kind setting_power_of_two; /* u32 */
 extern const struct setting_kind setting_flag; /* bool */
 extern const struct setting_kind setting_choice; /* an enum */
 extern const struct setting_kind setting_key; /* u8[AKA_KEY_SIZE] */
+extern const struct setting_kind setting_pin; /* char * */
+extern const struct setting_kind setting_apn; /* char * */
+extern const struct setting_kind setting_dial_numbers; /* char *, with commas between them */
 extern const struct setting_kind setting_imsi; /* char * */
 extern const struct setting_kind setting_host_name; /* char * */
 extern const struct setting_kind setting_identity; /* char *, a SIP URI */

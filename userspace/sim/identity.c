@@ -43,6 +43,26 @@ int identity_complete(struct identity *identity)
 	return str_default(&identity->registrar, "sip:%s", identity->domain);
 }
 
+static int copy_either(char **slot, const char *first, const char *second)
+{
+	return first || second ? str_assign(slot, str_from(first ? first : second)) : 0;
+}
+
+int identity_merge(struct identity *merged, const struct identity *given,
+		   const struct identity *card)
+{
+	*merged = (struct identity){
+		.mnc_length = given->mnc_length ? given->mnc_length : card->mnc_length,
+		.has_aka = card->has_aka,
+	};
+	if (copy_either(&merged->imsi, given->imsi, card->imsi) ||
+	    copy_either(&merged->impi, given->impi, card->impi) ||
+	    copy_either(&merged->impu, given->impu, card->impu) ||
+	    copy_either(&merged->domain, given->domain, card->domain))
+		return -ENOMEM;
+	return identity_complete(merged);
+}
+
 void identity_clear(struct identity *identity)
 {
 	free(identity->imsi);

@@ -21,6 +21,10 @@ struct identity {
  * nor all of IMPI, IMPU and domain.
  */
 int identity_complete(struct identity *identity);
+
+/* A complete copy of what a @card says, with what is @given in its place. Clear it on failure too. */
+int identity_merge(struct identity *merged, const struct identity *given,
+		   const struct identity *card);
 void identity_clear(struct identity *identity);
 
 #endif

@@ -84,7 +84,8 @@ bool milenage_vector(const struct milenage_keys *keys, const u8 *rand, struct mi
 	compute_temp(&run, rand);
 	compute_out(&run, 2, run.temp);
 	memcpy(out->ak, run.out, sizeof(out->ak));
-	memcpy(out->res, run.out + BLOCK - sizeof(out->res), sizeof(out->res));
+	memcpy(out->res, run.out + BLOCK - MILENAGE_RES_SIZE, MILENAGE_RES_SIZE);
+	out->res_len = MILENAGE_RES_SIZE;
 	compute_out(&run, 3, run.temp);
 	memcpy(out->ck, run.out, sizeof(out->ck));
 	compute_out(&run, 4, run.temp);

@@ -10,6 +10,7 @@
 #define AKA_SQN_SIZE 6
 #define AKA_AMF_SIZE 2
 #define AKA_MAC_SIZE 8
+#define AKA_RES_MAX 16
 #define MILENAGE_RES_SIZE 8
 
 struct milenage_keys {
@@ -19,7 +20,8 @@ struct milenage_keys {
 
 /* f2 to f5, and f5*. */
 struct milenage_vector {
-	u8 res[MILENAGE_RES_SIZE];
+	u8 res[AKA_RES_MAX];
+	u8 res_len;
 	u8 ck[AKA_KEY_SIZE];
 	u8 ik[AKA_KEY_SIZE];
 	u8 ak[AKA_SQN_SIZE];

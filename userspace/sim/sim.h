@@ -8,7 +8,6 @@
 
 #define AKA_AUTN_SIZE (AKA_SQN_SIZE + AKA_AMF_SIZE + AKA_MAC_SIZE)
 #define AKA_AUTS_SIZE (AKA_SQN_SIZE + AKA_MAC_SIZE)
-#define AKA_RES_MAX 16
 
 struct aka_challenge {
 	u8 rand[AKA_RAND_SIZE];
@@ -44,8 +43,13 @@ struct sim {
 	void (*free)(struct sim *sim);
 };
 
-/* A SIM in software, with its SQNs in @store. Both arguments must outlive it. */
-struct sim *soft_sim_new(struct timers *timers, const struct milenage_keys *keys,
-			 struct store *store);
+enum sim_algorithm {
+	SIM_ALGORITHM_MILENAGE,
+	SIM_ALGORITHM_XOR,
+};
+
+/* A SIM in software, with its SQNs in @store. That and @keys must outlive it. */
+struct sim *soft_sim_new(struct timers *timers, enum sim_algorithm algorithm,
+			 const struct milenage_keys *keys, struct store *store);
 
 #endif

@@ -3,12 +3,26 @@
 #include <stdlib.h>
 
 #include "sim/sim.h"
+#include "sim/xor.h"
 
 /* TS 33.102 C.2.1: SEQ may leap this far at most, so that nobody can make it wrap. */
 #define MAX_SQN_LEAP ((1ULL << 28) * SQN_SLOTS)
 
+struct functions {
+	bool (*vector)(const struct milenage_keys *keys, const u8 *rand,
+		       struct milenage_vector *out);
+	bool (*macs)(const struct milenage_keys *keys, const u8 *rand, const u8 *sqn, const u8 *amf,
+		     struct milenage_macs *out);
+};
+
+static const struct functions algorithms[] = {
+	[SIM_ALGORITHM_MILENAGE] = { milenage_vector, milenage_macs },
+	[SIM_ALGORITHM_XOR] = { xor_vector, xor_macs },
+};
+
 struct soft_sim {
 	struct sim sim;
+	const struct functions *functions;
 	const struct milenage_keys *keys;
 	struct store *store;
 	struct timer reply;
@@ -57,7 +71,7 @@ static enum aka_verdict resynchronise(struct soft_sim *soft, const u8 *rand, con
 	u8 sqn[AKA_SQN_SIZE];
 
 	sqn_to_bytes(sqn, highest_sqn(store_state(soft->store)));
-	if (!milenage_macs(soft->keys, rand, sqn, dummy_amf, &macs))
+	if (!soft->functions->macs(soft->keys, rand, sqn, dummy_amf, &macs))
 		return AKA_SIM_FAILED;
 	xor_bytes(soft->result.auts, sqn, ak_resync, AKA_SQN_SIZE);
 	memcpy(soft->result.auts + AKA_SQN_SIZE, macs.s, AKA_MAC_SIZE);
@@ -73,10 +87,10 @@ static enum aka_verdict judge(struct soft_sim *soft, const struct aka_challenge 
 	struct milenage_macs macs;
 	u64 sqn;
 
-	if (!milenage_vector(soft->keys, challenge->rand, vector))
+	if (!soft->functions->vector(soft->keys, challenge->rand, vector))
 		return AKA_SIM_FAILED;
 	xor_bytes(sqn_bytes, challenge->autn, vector->ak, AKA_SQN_SIZE);
-	if (!milenage_macs(soft->keys, challenge->rand, sqn_bytes, amf, &macs))
+	if (!soft->functions->macs(soft->keys, challenge->rand, sqn_bytes, amf, &macs))
 		return AKA_SIM_FAILED;
 	if (CRYPTO_memcmp(mac, macs.a, AKA_MAC_SIZE))
 		return AKA_WRONG_MAC;
@@ -84,8 +98,8 @@ static enum aka_verdict judge(struct soft_sim *soft, const struct aka_challenge 
 	if (!is_fresh(state, sqn))
 		return resynchronise(soft, challenge->rand, vector->ak_resync);
 	state->sqn[sqn % SQN_SLOTS] = sqn;
-	soft->result.res_len = sizeof(vector->res);
-	memcpy(soft->result.res, vector->res, sizeof(vector->res));
+	soft->result.res_len = vector->res_len;
+	memcpy(soft->result.res, vector->res, vector->res_len);
 	memcpy(soft->result.ck, vector->ck, sizeof(vector->ck));
 	memcpy(soft->result.ik, vector->ik, sizeof(vector->ik));
 	return AKA_ACCEPTED;
@@ -154,14 +168,15 @@ static void soft_free(struct sim *sim)
 	free(container_of(sim, struct soft_sim, sim));
 }
 
-struct sim *soft_sim_new(struct timers *timers, const struct milenage_keys *keys,
-			 struct store *store)
+struct sim *soft_sim_new(struct timers *timers, enum sim_algorithm algorithm,
+			 const struct milenage_keys *keys, struct store *store)
 {
 	struct soft_sim *soft = calloc(1, sizeof(*soft));
 
 	if (!soft)
 		return NULL;
 	soft->sim = (struct sim){ soft_authenticate, soft_cancel, soft_free };
+	soft->functions = &algorithms[algorithm];
 	soft->keys = keys;
 	soft->store = store;
 	timer_init(&soft->reply, timers, on_reply_due);

@@ -3,12 +3,18 @@
 #ifndef UE_CONFIG_H
 #define UE_CONFIG_H
 
-#include "access/locate.h"
+#include "access/access.h"
 #include "media/format.h"
 #include "sim/identity.h"
-#include "sim/milenage.h"
+#include "sim/sim.h"
 #include "sip/endpoint.h"
 #include "ue/mechanism.h"
+
+enum card_use {
+	CARD_SOFT,
+	CARD_PCSC,
+	CARD_MODEM,
+};
 
 enum sigcomp_use {
 	SIGCOMP_USE_NO,
@@ -54,7 +60,12 @@ struct ue_config {
 	struct identity identity;
 	struct security_modes security;
 	char *password;
+	enum card_use card;
+	char *reader;
+	char *pin;
+	enum sim_algorithm sim_algorithm;
 	struct milenage_keys keys;
+	struct access_config access;
 	struct pcscf_list pcscfs;
 	struct pcscf_sources discovery;
 	char *interface;
@@ -70,7 +81,6 @@ struct ue_config {
 	u32 expires;
 	u32 max_calls;
 	struct codec_list codecs;
-	char *access_network_info;
 	struct sip_timing timing;
 };
 

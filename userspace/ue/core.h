@@ -5,6 +5,7 @@
 
 #include "access/access.h"
 #include "base/log.h"
+#include "ue/devices.h"
 #include "ue/exchange.h"
 #include "ue/link.h"
 #include "ue/registration.h"
@@ -21,6 +22,7 @@ struct ue {
 	const struct identity *identity;
 	struct sip_uri impu; /* the one in REGISTER */
 	struct sip_endpoint sip;
+	struct devices devices;
 	struct link link;
 	struct security security;
 	struct exchange exchange;

@@ -28,6 +28,8 @@ enum ue_state ue_state(const struct ue *ue)
 		return UE_REGISTERED;
 	if (!reg->wanted)
 		return UE_IDLE;
+	if (reg->obstacle && reg->obstacle != -EINPROGRESS)
+		return UE_WAITING;
 	return timer_running(&reg->retry) ? UE_WAITING : UE_REGISTERING;
 }
 
@@ -155,25 +157,47 @@ static void on_found(void *ctx, const struct pcscf_found *found)
 static struct locate_spec describe(const struct ue *ue)
 {
 	const struct ue_config *config = ue->config;
-
-	return (struct locate_spec){
+	struct locate_spec spec = {
 		.configured = &config->pcscfs,
 		.order = config->discovery,
 		.interface = config->interface,
 		.address = config->address,
 		.tcp = config->transport == TRANSPORT_USE_TCP,
 	};
+
+	devices_describe(ue, &spec);
+	return spec;
+}
+
+/* No timer is needed: the card and the modem keep trying, and say when they succeed. */
+static bool must_wait_for_devices(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+	struct error why;
+
+	if (reg->obstacle == -EINPROGRESS)
+		set_reason(reg, NULL);
+	reg->obstacle = devices_prepare(ue, &why);
+	if (!reg->obstacle)
+		return false;
+	if (reg->obstacle != -EINPROGRESS && !str_eq(str_from(reg->reason), str_from(why.text)))
+		ue_log(WARNING, ue, "%s", why.text);
+	set_reason(reg, why.text);
+	return true;
 }
 
 /* An initial registration; protected if a set is still there (TS 33.203 7.3.1.4). */
 static void begin(struct ue *ue)
 {
 	struct registration *reg = &ue->registration;
+	bool must_wait = must_wait_for_devices(ue);
 	const struct locate_spec spec = describe(ue);
 
 	timer_stop(&reg->retry);
 	timer_stop(&reg->refresh);
 	publish(ue, 0);
+	if (must_wait)
+		return;
 	if (security_current(ue))
 		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
 	else
@@ -219,6 +243,20 @@ static void leave_when_quiet(struct ue *ue)
 
 	if (timer_running(&reg->quiet) && list_empty(&ue->calls) && !may_bind)
 		timer_start(&reg->quiet, 0);
+}
+
+static void leave(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+
+	reg->leaving = true;
+	timer_stop(&reg->retry);
+	timer_stop(&reg->refresh);
+	locate_abort(reg->search);
+	timer_start(&reg->quiet, (u64)QUIET_TIMEOUT * ue->sip.timing.t1);
+	publish(ue, 0);
+	calls_hang_up(ue);
+	leave_when_quiet(ue);
 }
 
 void registration_call_ended(struct ue *ue)
@@ -397,6 +435,30 @@ static void on_address_lost(void *ctx, const char *why)
 	}
 }
 
+void registration_device_failed(struct ue *ue, const char *why, bool reachable)
+{
+	struct registration *reg = &ue->registration;
+
+	if (reg->leaving) {
+		if (!reachable)
+			finish_leaving(ue, why);
+	} else if (reg->bound && reachable) {
+		ue_log(WARNING, ue, "deregistering: %s", why);
+		leave(ue);
+	} else if (reg->wanted) {
+		tear_down(ue, why);
+		begin(ue);
+	}
+}
+
+void registration_device_ready(struct ue *ue)
+{
+	struct registration *reg = &ue->registration;
+
+	if (reg->obstacle && reg->wanted && !reg->leaving)
+		begin(ue);
+}
+
 /* A wait that is cut short does not count towards the next, however often routes come. */
 static void on_network_ready(void *ctx)
 {
@@ -457,26 +519,19 @@ void ue_register(struct ue *ue)
 	enum ue_state state = ue_state(ue);
 
 	ue->registration.wanted = true;
-	if (state == UE_IDLE || state == UE_WAITING)
-		begin(ue);
+	if (state != UE_IDLE && state != UE_WAITING)
+		return;
+	devices_retry(ue);
+	begin(ue);
 }
 
 void ue_deregister(struct ue *ue)
 {
-	struct registration *reg = &ue->registration;
 	enum ue_state state = ue_state(ue);
 
-	reg->wanted = false;
-	if (state == UE_IDLE || state == UE_DEREGISTERING)
-		return;
-	reg->leaving = true;
-	timer_stop(&reg->retry);
-	timer_stop(&reg->refresh);
-	locate_abort(reg->search);
-	timer_start(&reg->quiet, (u64)QUIET_TIMEOUT * ue->sip.timing.t1);
-	publish(ue, 0);
-	calls_hang_up(ue);
-	leave_when_quiet(ue);
+	ue->registration.wanted = false;
+	if (state != UE_IDLE && state != UE_DEREGISTERING)
+		leave(ue);
 }
 
 int registration_require(const struct ue *ue, struct error *err)

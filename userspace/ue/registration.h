@@ -10,6 +10,7 @@ struct registration {
 	bool wanted;
 	bool bound; /* the registrar holds our contact */
 	bool leaving;
+	int obstacle; /* from devices_prepare() */
 	enum ue_state published;
 	unsigned int failures; /* in a row */
 	char *reason;
@@ -37,6 +38,9 @@ bool registration_has_identity(const struct ue *ue, const struct sip_uri *uri);
 /* Events from the other parts. */
 void registration_notified(struct ue *ue, const struct reginfo *info);
 void registration_lost_security(struct ue *ue, bool exhausted);
+void registration_device_ready(struct ue *ue);
+/* @reachable: the network can still be told. */
+void registration_device_failed(struct ue *ue, const char *why, bool reachable);
 void registration_call_ended(struct ue *ue);
 
 #endif

@@ -32,8 +32,8 @@ static const struct sip_endpoint_ops endpoint_ops = {
 	.settled = security_transaction_settled,
 };
 
-struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim *sim,
-		  const char *instance)
+struct ue *ue_new(struct ue_env *env, const struct ue_config *config,
+		  const struct ue_equipment *equipment)
 {
 	struct ue *ue = calloc(1, sizeof(*ue));
 	int ret;
@@ -42,9 +42,10 @@ struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim
 		return NULL;
 	ue->env = env;
 	ue->config = config;
-	ue->sim = sim;
-	ue->instance = instance;
-	ue->identity = &config->identity;
+	ue->sim = equipment->sim;
+	ue->access = equipment->access;
+	ue->instance = equipment->instance;
+	devices_init(ue, equipment->card);
 	list_init(&ue->calls);
 	list_init(&ue->requests);
 	sip_endpoint_init(&ue->sip, &endpoint_ops, ue_timers(ue), &env->counters.sip,
@@ -53,10 +54,9 @@ struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim
 	exchange_init(ue);
 	ret = registration_init(ue);
 	subscription_init(ue);
-	ue->access = access_new(config->access_network_info);
 	if (config->sigcomp != SIGCOMP_USE_NO)
 		ue->link.compressor = compressor_new(&env->sigcomp);
-	if (!ret && ue->access && (ue->link.compressor || config->sigcomp == SIGCOMP_USE_NO))
+	if (!ret && (ue->link.compressor || config->sigcomp == SIGCOMP_USE_NO))
 		return ue;
 	ue_free(ue);
 	return NULL;
@@ -72,6 +72,6 @@ void ue_free(struct ue *ue)
 	link_close(ue);
 	if (ue->link.compressor)
 		compressor_free(ue->link.compressor);
-	access_free(ue->access);
+	devices_clear(ue);
 	free(ue);
 }

@@ -84,9 +84,16 @@ struct ue_env {
 	void (*event)(struct ue_env *env, struct ue *ue, const struct ue_event *event);
 };
 
-/* All arguments must outlive the UE. */
-struct ue *ue_new(struct ue_env *env, const struct ue_config *config, struct sim *sim,
-		  const char *instance);
+struct ue_equipment {
+	struct sim *sim;
+	struct card *card; /* NULL if @sim is a soft one */
+	struct access *access;
+	const char *instance; /* the SigComp identifier */
+};
+
+/* All that the arguments point to must outlive the UE. */
+struct ue *ue_new(struct ue_env *env, const struct ue_config *config,
+		  const struct ue_equipment *equipment);
 /* At once, and without a word to the network. */
 void ue_free(struct ue *ue);
 
@@ -108,7 +115,7 @@ int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err
 
 struct ue_status {
 	enum ue_state state;
-	const char *identity;
+	const char *identity; /* NULL until a card has been read */
 	const char *reason; /* of the last failure, or NULL */
 	const struct addr *pcscf; /* or NULL */
 	s64 expires_in_ms; /* or -1 */

@@ -1,0 +1,172 @@
+// SPDX-License-Identifier: MIT
+#include "access/at_parse.h"
+#include "unit.h"
+
+#define NONE AT_NO_NUMBER
+#define DOTTED "32.1.13.184.0.0.0.0.0.0.0.0.0.0.0.1"
+
+static void result_codes(void **state)
+{
+	struct str values;
+	u32 cme;
+
+	assert_int_equal(at_classify(STR("OK"), &cme), AT_LINE_OK);
+	assert_int_equal(at_classify(STR("OKAY"), &cme), AT_LINE_OTHER);
+	assert_int_equal(at_classify(STR("NO CARRIER"), &cme), AT_LINE_CALL_ENDED);
+	assert_int_equal(at_classify(STR("+CME ERROR: 16"), &cme), AT_LINE_ERROR);
+	assert_int_equal(cme, 16);
+	assert_int_equal(at_classify(STR("+CME ERROR: SIM busy"), &cme), AT_LINE_ERROR);
+	assert_int_equal(cme, NONE);
+	assert_false(at_is_named(STR("+CPINR: SIM PIN,3"), STR("+CPIN"), &values));
+	assert_false(at_is_named(STR("+CPIN"), STR("+CPIN"), &values));
+}
+
+static void values_in_turn(void **state)
+{
+	struct str rest = STR(" 12 , \"a,b\" ,,x,\"open");
+
+	assert_int_equal(at_take_number(&rest), 12);
+	assert_str(at_take_text(&rest), "a,b");
+	assert_int_equal(at_take_number(&rest), NONE);
+	assert_int_equal(at_take_number(&rest), NONE);
+	assert_str(at_take_text(&rest), "open");
+	assert_int_equal(at_take_text(&rest).len, 0);
+}
+
+static void addresses(void **state)
+{
+	static const char *const cases[][2] = {
+		{ "192.0.2.1", "192.0.2.1" },
+		{ "192.0.2.1.255.255.255.0", "192.0.2.1" },
+		{ DOTTED, "2001:db8::1" },
+		{ DOTTED "." DOTTED, "2001:db8::1" },
+		{ "2001:0DB8:0:0:0:0:0:1 FFFF:FFFF::", "2001:db8::1" },
+		{ "2001:db8::1/64", "2001:db8::1" },
+		{ "0.0.0.0.0.0.0.0.0.0.255.255.192.0.2.1", "192.0.2.1" },
+		{ "", "" },
+		{ "0.0.0.0", "" },
+		{ "::", "" },
+		{ "192.0.2.256", "" },
+		{ "192.0.2.1.", "" },
+		{ DOTTED "." DOTTED ".1", "" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct addr addr;
+		bool parsed = at_parse_address(str_from(cases[i][0]), &addr);
+
+		assert_string_equal(parsed ? addr_ip_text(&addr).text : "", cases[i][1]);
+	}
+}
+
+static void contexts(void **state)
+{
+	const struct str lines = STR(
+		"1,5,\"internet\",\"198.51.100.7.255.0.0.0\",\"\",\"\",\"\",\"198.51.100.1\"\n"
+		"2,6,\"ims\",\"192.0.2.9.255.255.255.0\",,\"192.0.2.53\",,\"192.0.2.2\",\"192.0.2.1\",1\n"
+		"2,6,ims,,,192.0.2.53,," DOTTED "\n");
+	struct context_params params;
+	struct str apn;
+
+	assert_true(at_parse_context(lines, 2, &params, &apn));
+	assert_str(apn, "ims");
+	assert_true(params.dedicated);
+	assert_int_equal(params.local.count, 1);
+	assert_int_equal(params.dns.count, 1);
+	assert_int_equal(params.pcscfs.count, 3);
+	assert_string_equal(addr_ip_text(&params.pcscfs.addrs[0]).text, "192.0.2.2");
+	assert_string_equal(addr_ip_text(&params.pcscfs.addrs[2]).text, "2001:db8::1");
+	assert_true(at_parse_context(lines, 1, &params, &apn));
+	assert_false(params.dedicated);
+	assert_false(at_parse_context(lines, 3, &params, &apn));
+	assert_true(at_context_is_active(STR("1,0\n2,1\n"), 2));
+	assert_false(at_context_is_active(STR("1,1\n2,0\n"), 2));
+	assert_false(at_context_is_active(STR_NONE, 2));
+}
+
+static void packet_events(void **state)
+{
+	static const struct {
+		const char *text;
+		struct packet_event event;
+	} cases[] = {
+		{ "ME DETACH", { PACKET_DETACHED, NONE, NONE, false } },
+		{ "NW PDN DEACT 2,0", { PACKET_CONTEXT_ENDED, 2, NONE, false } },
+		{ "NW DEACT \"IP\", \"192.0.2.9\", 2", { PACKET_CONTEXT_ENDED, 2, NONE, false } },
+		{ "NW DEACT IP, 192.0.2.9", { PACKET_CONTEXT_ENDED, NONE, NONE, false } },
+		{ "NW DEACT 2,16,1", { PACKET_BEARER_ENDED, 16, 2, false } },
+		{ "NW ACT 2, 16, 1", { PACKET_BEARER_ADDED, 16, 2, true } },
+		{ "ME ACT 2,3,1", { PACKET_BEARER_ADDED, 3, 2, false } },
+		{ "NW MODIFY 2,1,0", { PACKET_MODIFIED, 2, NONE, false } },
+	};
+	struct packet_event event;
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		assert_true(at_parse_packet_event(str_from(cases[i].text), &event));
+		assert_int_equal(event.type, cases[i].event.type);
+		assert_int_equal(event.cid, cases[i].event.cid);
+		assert_int_equal(event.parent, cases[i].event.parent);
+		assert_int_equal(event.wants_answer, cases[i].event.wants_answer);
+	}
+	assert_false(at_parse_packet_event(STR("ME PDN ACT 2"), &event));
+	assert_false(at_parse_packet_event(STR("NW ACT 2"), &event));
+	assert_false(at_parse_packet_event(STR("REJECT"), &event));
+}
+
+static void cells(void **state)
+{
+	static const char *const cases[][3] = {
+		{ "0,2,\"00101\",0", "2,1,\"1a\",\"2B\"", "3GPP-GERAN; cgi-3gpp=00101001A002B" },
+		{ "0,2,\"00101\",6", "2,5,\"1A2B\",\"00C3D4E5\",6",
+		  "3GPP-UTRAN-FDD; utran-cell-id-3gpp=001011A2B0C3D4E5" },
+		{ "0,2,\"310260\",7", "1,\"1\",\"2\",7",
+		  "3GPP-E-UTRAN-FDD; utran-cell-id-3gpp=31026000010000002" },
+		{ "0,2,\"00101\",11", "2,1,\"00ABCD\",\"0123456789\"",
+		  "3GPP-NR-FDD; utran-cell-id-3gpp=0010100ABCD123456789" },
+		{ "0,2,\"00101\",7", "2,1,\"1A2B\",\"FFFFFFFF\",7", "" },
+		{ "0,2,\"00101\",7", "2,1,\"1A2B\",\"1\r\n\",7", "" },
+		{ "0,2,\"00101\",7", "2,2", "" },
+	};
+	struct serving_network network;
+	char info[NETWORK_INFO_SIZE];
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		assert_true(at_parse_operator(str_from(cases[i][0]), &network));
+		assert_string_equal(at_describe_cell(str_from(cases[i][1]), &network, info) ? info :
+											      "",
+				    cases[i][2]);
+	}
+	assert_false(at_parse_operator(STR("0"), &network));
+	assert_false(at_parse_operator(STR("0,0,\"Mobil\",7"), &network));
+	assert_false(at_parse_operator(STR("0,2,\"00101\",99"), &network));
+}
+
+static void calls(void **state)
+{
+	assert_int_equal(at_parse_call_state(STR("1,0,0,1,0\n2,1,4,0,0\n3,0,3,0,0,\"112\",129\n")),
+			 AT_CALL_ALERTING);
+	assert_int_equal(at_parse_call_state(STR("1,0,6,0,0\n")), NONE);
+	assert_int_equal(at_parse_call_state(STR_NONE), NONE);
+}
+
+static void apdus(void **state)
+{
+	u8 out[2];
+
+	assert_int_equal(at_parse_apdu(STR("4,\"6A82\""), out, sizeof(out)), 2);
+	assert_memory_equal(out, "\x6a\x82", 2);
+	assert_int_equal(at_parse_apdu(STR("6,\"019000\""), out, sizeof(out)), -1);
+	assert_int_equal(at_parse_apdu(STR("3,\"900\""), out, sizeof(out)), -1);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(result_codes),	 cmocka_unit_test(values_in_turn),
+		cmocka_unit_test(addresses),	 cmocka_unit_test(contexts),
+		cmocka_unit_test(packet_events), cmocka_unit_test(cells),
+		cmocka_unit_test(calls),	 cmocka_unit_test(apdus),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

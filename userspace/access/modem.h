@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: MIT */
+/* The inside of a modem (TS 27.007). Each part keeps its own state; they share the port. */
+#ifndef ACCESS_MODEM_H
+#define ACCESS_MODEM_H
+
+#include "access/access.h"
+#include "access/at.h"
+
+#define MAX_CONTEXT_ID 255
+
+struct modem_context {
+	int state; /* as access_bearer_state() has it */
+	struct error why;
+	struct at_command command; /* busy all through an activation */
+	struct timer timer; /* the next try, or the next check */
+	unsigned int failures; /* since it last stayed up */
+	bool with_flag;
+	struct bearer_grant grant;
+	struct pcscf_entry pcscfs[CONTEXT_MAX_ADDRESSES];
+};
+
+/* The dedicated bearers on the IMS context. */
+struct modem_media {
+	bool active[MAX_CONTEXT_ID + 1];
+	bool unanswered[MAX_CONTEXT_ID + 1];
+	bool ready;
+	u32 answering;
+	struct at_command query, answer;
+};
+
+struct modem_cell {
+	struct at_command command;
+	struct serving_network network;
+	char info[NETWORK_INFO_SIZE]; /* empty if it is not known */
+};
+
+enum modem_call_phase {
+	MODEM_CALL_NONE,
+	MODEM_CALL_DIALLING,
+	MODEM_CALL_RINGING,
+	MODEM_CALL_ACTIVE,
+};
+
+struct modem_call {
+	enum modem_call_phase phase;
+	bool hanging_up;
+	struct at_command command;
+	struct timer poll;
+	cs_call_fn *fn;
+	void *ctx;
+};
+
+struct modem {
+	struct loop *loop;
+	const struct access_config *config;
+	struct at_port *port;
+	const struct access_observer *observer;
+	void *observer_ctx;
+	struct modem_context context;
+	struct modem_media media;
+	struct modem_cell cell;
+	struct modem_call call;
+};
+
+struct modem *modem_new(struct loop *loop, const struct access_config *config);
+void modem_free(struct modem *modem);
+
+void modem_context_init(struct modem *modem);
+void modem_context_connect(struct modem *modem);
+/* Something has changed that may let a failed activation succeed. */
+void modem_context_hasten(struct modem *modem);
+void modem_context_lost(struct modem *modem, const char *why);
+void modem_context_event(struct modem *modem, const struct packet_event *event);
+
+void modem_media_query(struct modem *modem);
+void modem_media_clear(struct modem *modem);
+void modem_media_event(struct modem *modem, const struct packet_event *event);
+
+/* modem_context_cell_known() follows, also where the modem does not tell. */
+void modem_cell_query(struct modem *modem);
+void modem_context_cell_known(struct modem *modem);
+
+void modem_call_init(struct modem *modem);
+int modem_call_dial(struct modem *modem, const char *number, cs_call_fn *fn, void *ctx,
+		    struct error *err);
+void modem_call_hang_up(struct modem *modem);
+/* From the network's side or the device's. */
+void modem_call_ended(struct modem *modem, bool broken, const char *why);
+
+struct reader *modem_reader_new(struct at_port *port);
+
+#endif

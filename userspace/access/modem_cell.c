@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: MIT
+/* Finds the serving cell, for P-Access-Network-Info. */
+#include "access/modem.h"
+
+static void on_cell(struct at_command *command, const struct at_reply *reply)
+{
+	struct modem *modem = container_of(command, struct modem, cell.command);
+
+	if (!at_describe_cell(reply->last, &modem->cell.network, modem->cell.info))
+		modem->cell.info[0] = '\0';
+	modem_context_cell_known(modem);
+}
+
+static void on_operator(struct at_command *command, const struct at_reply *reply)
+{
+	struct modem *modem = container_of(command, struct modem, cell.command);
+
+	if (at_parse_operator(reply->last, &modem->cell.network)) {
+		at_send(modem->port, command, AT_PLAIN, on_cell, "%s?",
+			at_cell_command(&modem->cell.network));
+		return;
+	}
+	modem->cell.info[0] = '\0';
+	modem_context_cell_known(modem);
+}
+
+void modem_cell_query(struct modem *modem)
+{
+	at_send(modem->port, &modem->cell.command, AT_PLAIN, on_operator, "+COPS?");
+}

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "imsd/account.h"
+#include "sim/card.h"
+
+static int open_soft_sim(struct account *account, struct loop *loop, const struct ue_config *config,
+			 const char *state_dir, struct error *err)
+{
+	account->store = store_open(loop, state_dir, config->identity.impi, err);
+	if (!account->store)
+		return -EIO;
+	account->equipment.sim = soft_sim_new(loop_timers(loop), config->sim_algorithm,
+					      &config->keys, account->store);
+	return account->equipment.sim ? 0 : error_set(err, ENOMEM, "out of memory");
+}
+
+static void on_saved(void *ctx, int result)
+{
+	if (result)
+		log_warning(
+			"cannot write %s: %s; the SigComp identifier will not outlast a restart",
+			store_path(ctx), strerror(-result));
+}
+
+/* A card keeps its own SQNs. The rest is the UE's, whichever card it holds. */
+static int open_card_store(struct account *account, struct loop *loop,
+			   const struct ue_config *config, const char *state_dir, struct error *err)
+{
+	char *name = NULL;
+
+	if (str_default(&name, "%s.card", config->name))
+		return error_set(err, ENOMEM, "out of memory");
+	account->store = store_open(loop, state_dir, name, err);
+	free(name);
+	if (!account->store)
+		return -EIO;
+	on_saved(account->store, store_save(account->store, on_saved, account->store));
+	return 0;
+}
+
+static int open_card(struct account *account, struct loop *loop, const struct ue_config *config,
+		     const char *state_dir, struct error *err)
+{
+	struct ue_equipment *equipment = &account->equipment;
+	int ret = open_card_store(account, loop, config, state_dir, err);
+	struct reader *reader;
+
+	if (ret)
+		return ret;
+	error_format(err, "out of memory");
+	reader = config->card == CARD_PCSC ? pcsc_reader_new(config->reader, err) :
+					     access_card_reader(equipment->access);
+	if (reader)
+		equipment->card = card_new(loop, reader, config->pin, state_dir, err);
+	if (!equipment->card)
+		return -EIO;
+	equipment->sim = card_sim(equipment->card);
+	return 0;
+}
+
+int account_open(struct account *account, struct ue_env *env, const struct ue_config *config,
+		 const char *state_dir, struct error *err)
+{
+	int ret;
+
+	if (config->transport == TRANSPORT_USE_TCP && datapath_kind(env->datapath) == DATAPATH_USER)
+		return error_set(
+			err, EINVAL,
+			"[ue %s] has transport = tcp, but the user datapath is UDP only; load ims.ko, or use udp",
+			config->name);
+	account->equipment.access = access_new(env->loop, &config->access);
+	if (!account->equipment.access)
+		return error_set(err, ENOMEM, "out of memory");
+	ret = (config->card == CARD_SOFT ? open_soft_sim : open_card)(account, env->loop, config,
+								      state_dir, err);
+	if (ret)
+		return ret;
+	account->equipment.instance = store_state(account->store)->instance;
+	account->ue = ue_new(env, config, &account->equipment);
+	return account->ue ? 0 : error_set(err, ENOMEM, "out of memory");
+}
+
+void account_close(struct account *account)
+{
+	struct sim *sim = account->equipment.sim;
+
+	ue_free(account->ue);
+	if (sim)
+		sim->free(sim);
+	access_free(account->equipment.access);
+	store_close(account->store);
+}

@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "sim/card.h"
+
+#define POLL_MS 1000
+/* A card that could not be read is tried again after this many polls. */
+#define POLLS_PER_RETRY 30
+
+/* A round of the thread's work. The loop fills in the orders, and reads the results. */
+struct round {
+	bool retry;
+	bool has_challenge;
+	struct aka_challenge challenge;
+	struct aka_result result;
+	int state;
+	struct profile profile;
+};
+
+struct card {
+	struct sim sim;
+	struct thread *thread;
+
+	/* The thread's. */
+	struct pin pin;
+	struct uicc uicc;
+	struct round round;
+	unsigned int polls_to_retry;
+
+	/* The loop's. */
+	int state;
+	struct error why;
+	struct profile profile;
+	bool retry;
+	struct aka_challenge challenge;
+	bool challenge_waits; /* for the thread to take it */
+	aka_done_fn *done;
+	void *done_ctx;
+	void (*changed)(void *ctx);
+	void *changed_ctx;
+};
+
+static void give_orders(void *arg)
+{
+	struct card *card = arg;
+
+	card->round.retry = card->retry;
+	card->round.has_challenge = card->challenge_waits;
+	card->round.challenge = card->challenge;
+	card->retry = false;
+	card->challenge_waits = false;
+	thread_answer(card->thread);
+}
+
+/* A failure from before card_retry() is no answer to it. */
+static void take_state(void *arg)
+{
+	struct card *card = arg;
+	struct round *round = &card->round;
+	bool is_news = !round->state ||
+		       (!card->retry && (round->state != card->state ||
+					 strcmp(card->uicc.err.text, card->why.text)));
+	struct profile former = round->profile;
+
+	if (is_news) {
+		former = card->profile;
+		card->profile = round->profile;
+		card->state = round->state;
+		card->why = card->uicc.err;
+	}
+	round->profile = (struct profile){ 0 };
+	thread_answer(card->thread);
+	if (is_news && card->changed)
+		card->changed(card->changed_ctx);
+	profile_clear(&former);
+}
+
+/* With a challenge waiting, this result is for one that was cancelled. */
+static void take_result(void *arg)
+{
+	struct card *card = arg;
+	aka_done_fn *done = card->done;
+
+	if (done && !card->challenge_waits) {
+		card->done = NULL;
+		done(card->done_ctx, &card->round.result);
+	}
+	explicit_bzero(&card->round.result, sizeof(card->round.result));
+	thread_answer(card->thread);
+}
+
+static void report_state(struct card *card, int state)
+{
+	card->round.state = state;
+	thread_ask(card->uicc.reader->thread, take_state, card);
+}
+
+static int read_card(struct card *card)
+{
+	struct reader *reader = card->uicc.reader;
+	int ret;
+
+	card->uicc = (struct uicc){ .reader = reader };
+	card->polls_to_retry = POLLS_PER_RETRY;
+	ret = reader->ops->begin(reader, &card->uicc.err);
+	if (ret)
+		return ret;
+	ret = profile_read(&card->round.profile, &card->uicc);
+	reader->ops->end(reader);
+	return ret;
+}
+
+static void look(struct card *card)
+{
+	struct reader *reader = card->uicc.reader;
+	struct round *round = &card->round;
+	int ret = reader->ops->check(reader, &card->uicc.err);
+
+	if (ret < 0) {
+		card->polls_to_retry = 0;
+		report_state(card, ret);
+		return;
+	}
+	if (ret == READER_NEW_CARD && !round->state)
+		report_state(card, error_set(&card->uicc.err, ESTALE, "the card has been changed"));
+	if (ret == READER_NEW_CARD || (round->state && (round->retry || !card->polls_to_retry--)))
+		report_state(card, read_card(card));
+}
+
+static void answer_challenge(struct card *card)
+{
+	struct reader *reader = card->uicc.reader;
+	struct round *round = &card->round;
+	int ret = round->state ? round->state : reader->ops->begin(reader, &card->uicc.err);
+
+	if (!ret) {
+		ret = uicc_authenticate(&card->uicc, &round->challenge, &round->result);
+		reader->ops->end(reader);
+	}
+	if (ret)
+		round->result = (struct aka_result){ .verdict = AKA_SIM_FAILED,
+						     .failure = card->uicc.err.text };
+	thread_ask(reader->thread, take_result, card);
+}
+
+static void run(struct thread *thread, void *ctx)
+{
+	struct card *card = ctx;
+
+	card->uicc.reader->thread = thread;
+	while (thread_ask(thread, give_orders, card)) {
+		look(card);
+		if (card->round.has_challenge)
+			answer_challenge(card);
+		thread_sleep(thread, POLL_MS);
+	}
+}
+
+static void card_authenticate(struct sim *sim, const struct aka_challenge *challenge,
+			      aka_done_fn *done, void *ctx)
+{
+	struct card *card = container_of(sim, struct card, sim);
+
+	card->challenge = *challenge;
+	card->challenge_waits = true;
+	card->done = done;
+	card->done_ctx = ctx;
+	thread_wake(card->thread);
+}
+
+static void card_cancel(struct sim *sim)
+{
+	struct card *card = container_of(sim, struct card, sim);
+
+	card->challenge_waits = false;
+	card->done = NULL;
+}
+
+static void card_free(struct sim *sim)
+{
+	struct card *card = container_of(sim, struct card, sim);
+
+	if (card->thread && !thread_stop(card->thread)) {
+		log_warning("the card reader is stuck; unplug it");
+		return;
+	}
+	card->uicc.reader->ops->free(card->uicc.reader);
+	profile_clear(&card->round.profile);
+	profile_clear(&card->profile);
+	free(card->pin.directory);
+	explicit_bzero(card, sizeof(*card));
+	free(card);
+}
+
+struct card *card_new(struct loop *loop, struct reader *reader, const char *pin,
+		      const char *state_dir, struct error *err)
+{
+	struct card *card = calloc(1, sizeof(*card));
+
+	if (!card) {
+		error_format(err, "out of memory");
+		reader->ops->free(reader);
+		return NULL;
+	}
+	card->sim = (struct sim){ card_authenticate, card_cancel, card_free };
+	card->uicc.reader = reader;
+	card->state = -EINPROGRESS;
+	card->round.state = -EINPROGRESS;
+	reader->pin = &card->pin;
+	if (pin)
+		memcpy(card->pin.digits, pin, strnlen(pin, PIN_MAX_DIGITS));
+	if (!str_default(&card->pin.directory, "%s/pins", state_dir))
+		card->thread = thread_start(loop, run, card);
+	if (card->thread)
+		return card;
+	error_format(err, "cannot start a thread for the card: %m");
+	card_free(&card->sim);
+	return NULL;
+}
+
+struct sim *card_sim(struct card *card)
+{
+	return &card->sim;
+}
+
+void card_observe(struct card *card, void (*changed)(void *ctx), void *ctx)
+{
+	card->changed = changed;
+	card->changed_ctx = ctx;
+}
+
+int card_state(const struct card *card, struct error *why)
+{
+	if (card->state)
+		error_format(why, "%s",
+			     card->state == -EINPROGRESS ? "waiting for the card" : card->why.text);
+	return card->state;
+}
+
+const struct profile *card_profile(const struct card *card)
+{
+	return &card->profile;
+}
+
+void card_retry(struct card *card)
+{
+	if (!card->state || card->state == -EINPROGRESS)
+		return;
+	card->state = -EINPROGRESS;
+	card->retry = true;
+	thread_wake(card->thread);
+}

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+
+#include "sim/reader.h"
+
+#ifdef HAVE_PCSC
+
+#include <winscard.h>
+
+#define MAX_NAMES_SIZE (PCSCLITE_MAX_READERS_CONTEXTS * MAX_READERNAME)
+
+struct pcsc {
+	struct reader reader;
+	char *name;
+	SCARDCONTEXT context;
+	SCARDHANDLE card;
+	bool has_context;
+	bool has_card;
+};
+
+static struct pcsc *pcsc_of(struct reader *reader)
+{
+	return container_of(reader, struct pcsc, reader);
+}
+
+static void disconnect(struct pcsc *pcsc)
+{
+	if (pcsc->has_card)
+		SCardDisconnect(pcsc->card, SCARD_LEAVE_CARD);
+	if (pcsc->has_context)
+		SCardReleaseContext(pcsc->context);
+	pcsc->has_card = false;
+	pcsc->has_context = false;
+}
+
+static int explain(LONG result, struct error *err)
+{
+	switch (result) {
+	case SCARD_S_SUCCESS:
+		return 0;
+	case SCARD_E_NO_SERVICE:
+	case SCARD_F_COMM_ERROR:
+		return error_set(err, ENODEV, "pcscd does not answer; start it");
+	case SCARD_E_NO_READERS_AVAILABLE:
+	case SCARD_E_READER_UNAVAILABLE:
+		return error_set(err, ENODEV, "there is no card reader; plug one in");
+	case SCARD_E_NO_SMARTCARD:
+	case SCARD_W_REMOVED_CARD:
+		return error_set(err, ENOMEDIUM, "there is no card in the reader; insert one");
+	case SCARD_E_PROTO_MISMATCH:
+		return error_set(err, EIO, "the card does not speak T=0; check that it is a SIM");
+	default:
+		return error_set(err, EIO, "cannot use the card through PC/SC: %s",
+				 pcsc_stringify_error(result));
+	}
+}
+
+static int connect_card(struct pcsc *pcsc, struct error *err)
+{
+	LONG result = SCardEstablishContext(SCARD_SCOPE_SYSTEM, NULL, NULL, &pcsc->context);
+	char names[MAX_NAMES_SIZE];
+	DWORD size = sizeof(names), protocol;
+	int ret;
+
+	pcsc->has_context = result == SCARD_S_SUCCESS;
+	if (pcsc->has_context)
+		result = SCardListReaders(pcsc->context, NULL, names, &size);
+	if (result != SCARD_S_SUCCESS)
+		return explain(result, err);
+	ret = error_set(err, ENODEV,
+			"no card reader has \"%s\" in its name (one is \"%s\"); check reader",
+			pcsc->name, names);
+	for (const char *name = names; ret && *name; name += strlen(name) + 1) {
+		if (!strstr(name, pcsc->name))
+			continue;
+		result = SCardConnect(pcsc->context, name, SCARD_SHARE_SHARED, SCARD_PROTOCOL_T0,
+				      &pcsc->card, &protocol);
+		/* An empty reader says less than a card that cannot be used. */
+		if (result != SCARD_E_NO_SMARTCARD || ret == -ENODEV)
+			ret = explain(result, err);
+	}
+	pcsc->has_card = !ret;
+	return ret ? ret : READER_NEW_CARD;
+}
+
+/* Another program has reset the card; it is still the same one. */
+static LONG reconnect(struct pcsc *pcsc)
+{
+	DWORD protocol;
+
+	return SCardReconnect(pcsc->card, SCARD_SHARE_SHARED, SCARD_PROTOCOL_T0, SCARD_LEAVE_CARD,
+			      &protocol);
+}
+
+static int check_card(struct pcsc *pcsc, struct error *err)
+{
+	DWORD name_len = 0, atr_len = 0, state, protocol;
+	LONG result = SCardStatus(pcsc->card, NULL, &name_len, &state, &protocol, NULL, &atr_len);
+
+	return explain(result == SCARD_W_RESET_CARD ? reconnect(pcsc) : result, err);
+}
+
+static int pcsc_check(struct reader *reader, struct error *err)
+{
+	struct pcsc *pcsc = pcsc_of(reader);
+	int ret = pcsc->has_card ? check_card(pcsc, err) : connect_card(pcsc, err);
+
+	if (ret < 0)
+		disconnect(pcsc);
+	return ret;
+}
+
+static int pcsc_begin(struct reader *reader, struct error *err)
+{
+	return explain(SCardBeginTransaction(pcsc_of(reader)->card), err);
+}
+
+static void pcsc_end(struct reader *reader)
+{
+	SCardEndTransaction(pcsc_of(reader)->card, SCARD_LEAVE_CARD);
+}
+
+static int pcsc_transmit(struct reader *reader, struct str command, u8 *response, struct error *err)
+{
+	DWORD len = APDU_RESPONSE_MAX;
+	LONG result = SCardTransmit(pcsc_of(reader)->card, SCARD_PCI_T0, (const u8 *)command.p,
+				    command.len, NULL, response, &len);
+
+	return result == SCARD_S_SUCCESS ? (int)len : explain(result, err);
+}
+
+static void pcsc_free(struct reader *reader)
+{
+	struct pcsc *pcsc = pcsc_of(reader);
+
+	disconnect(pcsc);
+	free(pcsc->name);
+	free(pcsc);
+}
+
+struct reader *pcsc_reader_new(const char *name, struct error *err)
+{
+	static const struct reader_ops ops = { pcsc_check, pcsc_begin, pcsc_end, pcsc_transmit,
+					       pcsc_free };
+	struct pcsc *pcsc = calloc(1, sizeof(*pcsc));
+
+	if (!pcsc || str_assign(&pcsc->name, str_from(name ? name : ""))) {
+		error_format(err, "out of memory");
+		free(pcsc);
+		return NULL;
+	}
+	pcsc->reader.ops = &ops;
+	return &pcsc->reader;
+}
+
+#else
+
+struct reader *pcsc_reader_new(const char *name, struct error *err)
+{
+	error_format(
+		err,
+		"this imsd was built without PC/SC; install pcsc-lite's headers and build it anew");
+	return NULL;
+}
+
+#endif

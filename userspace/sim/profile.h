@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: MIT */
+/* What a card says of its subscriber. */
+#ifndef SIM_PROFILE_H
+#define SIM_PROFILE_H
+
+#include "access/locate.h"
+#include "sim/identity.h"
+#include "sim/uicc.h"
+
+/* All zeros is an empty one. */
+struct profile {
+	struct identity identity; /* as read: see identity_complete() */
+	struct pcscf_list pcscfs;
+	struct buf emergency_numbers; /* a comma follows each */
+};
+
+/* Blocks. It also chooses the application for AKA. On failure, see @uicc->err. */
+int profile_read(struct profile *profile, struct uicc *uicc);
+void profile_clear(struct profile *profile);
+
+#endif

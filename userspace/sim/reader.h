@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: MIT */
+/* What carries APDUs to a card: a PC/SC reader or a modem. */
+#ifndef SIM_READER_H
+#define SIM_READER_H
+
+#include "base/thread.h"
+#include "sim/pin.h"
+
+/* A header and 255 bytes; 256 bytes and the status. */
+#define APDU_COMMAND_MAX 260
+#define APDU_RESPONSE_MAX 258
+
+#define READER_NEW_CARD 1
+
+struct reader;
+
+/* All but @free run on the card's thread, and block. A negative result comes with @err. */
+struct reader_ops {
+	/* 0 for the card that was there last time, or READER_NEW_CARD. */
+	int (*check)(struct reader *reader, struct error *err);
+	/* Between these two, nobody else changes what is selected. */
+	int (*begin)(struct reader *reader, struct error *err);
+	void (*end)(struct reader *reader);
+	/* Takes a command as T=0 sends it. Returns the length of the @response. */
+	int (*transmit)(struct reader *reader, struct str command, u8 *response, struct error *err);
+	void (*free)(struct reader *reader);
+};
+
+struct reader {
+	const struct reader_ops *ops;
+	/* The card sets both. */
+	struct thread *thread;
+	const struct pin *pin;
+};
+
+/* Of the readers with @name in theirs (all, for NULL), the first that holds a card. */
+struct reader *pcsc_reader_new(const char *name, struct error *err);
+
+#endif
