@@ -82,3 +82,24 @@ class AgentTest(LabTest):
             process.kill()
             output, errors = process.communicate()
         return subprocess.CompletedProcess(arguments, process.returncode, output, errors)
+
+
+class DeviceTest(AgentTest):
+    def add_ue(self, **settings):
+        """A UE that is not started yet, so that it can be given a card or a modem."""
+        lab = self.enterContext(self.lab())
+        return lab.add_ue(**{"t1": PATIENT_T1, "tcp_switch": "no", **settings})
+
+    def await_reason(self, ue, part, state="waiting"):
+        deadline = time.time() + ue.lab.patience
+        while (status := ue.status())["state"] != state or part not in (status.get("reason") or ""):
+            self.assertLess(time.time(), deadline, status)
+            ue.lab.poll(0.02)
+
+    def assert_register_fails(self, ue, part):
+        self.assertIn(part, ue.lab.fails(ue.command("register"))["error"])
+
+    def restart(self, ue, **settings):
+        ue.lab.stop()
+        ue.lab.sections[f"ue {ue.name}"] |= settings
+        ue.lab.start()

@@ -1,0 +1,236 @@
+# SPDX-License-Identifier: MIT
+"""The modem: its card, its bearers, its cell, its emergency calls and its faults."""
+
+import time
+
+from lab import sdp
+from lab.device import Cell, Modem, Uicc, add_modem, await_modem, usim
+from lab.device.packet import Context
+
+from .common import DeviceTest
+from .test_card import IMSI, PIN, WRONG_PIN, card_for
+
+
+class ModemTest(DeviceTest):
+    def fit(self, card_pin=None, **settings):
+        ue = self.add_ue(**settings)
+        return ue, add_modem(ue, card_for(ue, pin=card_pin))
+
+    def running(self, **settings):
+        ue, modem = self.fit(**settings)
+        ue.lab.start()
+        ue.register()
+        return ue, modem
+
+    def await_commands(self, ue, modem, prefix, count):
+        await_modem(ue, modem, lambda: len(modem.commands(prefix)) >= count, f"AT{prefix}")
+
+
+class Card(ModemTest):
+    def test_a_registration_amid_echo_noise_and_split_lines(self):
+        ue, modem = self.fit(PIN, pin=PIN)
+        ue.lab.sections["daemon"]["log_level"] = "debug"
+        del modem.handlers["E"]
+        modem.noise, modem.trickle = ["RING", "+CSQ: 9,99", "+CGEV: NW PDN DEACT 7"], True
+        ue.lab.start()
+        ue.register()
+        context = modem.packet.activations[0]
+        self.assertEqual((context.cid, context.kind, context.apn, context.discovery,
+                          context.signalling), (2, "IPV4V6", "ims", 1, True))
+        self.assertEqual(list(modem.card.channels), [0])
+        self.assertEqual(modem.card.channels[0].application.name, "USIM")
+        self.assertIn("dedicated to signalling", ue.lab.daemon.log)
+        for secret in (PIN, ue.sa.ck.hex()):
+            self.assertNotIn(secret, ue.lab.daemon.log.lower())
+
+    def test_sessions_stand_in_for_generic_access(self):
+        ue, modem = self.fit()
+        del modem.handlers["+CSIM="]
+        ue.lab.start()
+        ue.register()
+        modem.labelled_sessions = True
+        self.restart(ue)
+        ue.register()
+        self.assertEqual(modem.card.authentications, ["ISIM", "ISIM"])
+        self.assertEqual((list(modem.card.channels), len(modem.packet.activations)), ([0], 1))
+
+    def test_a_wrong_pin_is_tried_once(self):
+        ue, modem = self.fit(PIN, pin=WRONG_PIN)
+        ue.lab.start()
+        self.assert_register_fails(ue, "not tried again")
+        self.restart(ue)
+        self.assert_register_fails(ue, "not tried again")
+        self.assertEqual(len(modem.commands("+CPIN=")), 1)
+        modem.card.tries = 0
+        self.assert_register_fails(ue, "PUK")
+
+    def test_a_removed_card(self):
+        ue, modem = self.running()
+        card = modem.card
+        modem.remove()
+        self.await_reason(ue, "no card in the modem")
+        call = ue.command("call", uri="tel:999")
+        await_modem(ue, modem, lambda: modem.calls, "call to a number for a UE with no card")
+        modem.clear_call()
+        ue.lab.fails(call)
+        modem.insert(card)
+        ue.register()
+
+
+class Bearer(ModemTest):
+    def test_a_refused_signalling_context_gives_way_to_a_general_one(self):
+        ue, modem = self.fit()
+        modem.fail("+CGACT=", "+CME ERROR: 133")
+        ue.lab.start()
+        ue.register()
+        self.assertEqual([context.signalling for context in modem.packet.activations], [False])
+        self.assertIn("general-purpose", ue.lab.daemon.log)
+
+    def test_an_old_modem_and_the_cards_pcscf(self):
+        ue, modem = self.fit(apn="ims.example", pdp_type="ipv6", context_id=5)
+        modem.fail("+CGDCONT=")
+        for name in ("+CGCONTRDP=", "+CGSCONTRDP", "+CRSM=", "+COPS=", "+CEREG="):
+            del modem.handlers[name]
+        ue.lab.start()
+        ue.register()
+        self.assertEqual(modem.commands("+CGDCONT")[-1].command, '+CGDCONT=5,"IPV6","ims.example"')
+
+    def test_a_context_of_another_apn_is_left_alone(self):
+        ue, modem = self.fit()
+        modem.packet.contexts[2] = Context(2, "IPV6", "internet", active=True)
+        ue.lab.start()
+        self.assert_register_fails(ue, "in use for the APN internet")
+        self.assertEqual(modem.commands("+CGDCONT") + modem.commands("+CGACT="), [])
+
+    def test_each_loss_leads_to_a_new_registration(self):
+        ue, modem = self.running()
+        monitor = ue.command("monitor")
+        ue.lab.succeeds(monitor)
+        modem.packet.release(2)
+        ue.register()
+        self.assertEqual([event["state"] for event in monitor.replies()[1:]],
+                         ["waiting", "registering", "registered"])
+        modem.move(None)
+        modem.packet.detach()
+        self.await_state(ue, "waiting")
+        self.assert_register_fails(ue, "+CME ERROR: 30")
+        modem.move(Cell())
+        ue.register()
+        modem.packet.grant.pcscf = [ue.lab.other_address]
+        modem.packet.modify(2)
+        request = ue.expect("REGISTER")
+        self.assertEqual(request.hop.address, ue.lab.other_address)
+        ue.reply(request, 403)
+
+    def test_the_cell_is_followed(self):
+        ue, modem = self.running()
+        self.assertEqual(self.ping(ue)[0]["P-Access-Network-Info"],
+                         "3GPP-E-UTRAN-FDD; utran-cell-id-3gpp=001011A2B0C3D4E5")
+        modem.move(Cell("310260", 0x12, 0x345, 0))
+        self.await_commands(ue, modem, "+CGREG?", 1)
+        deadline = time.time() + ue.lab.patience
+        while self.ping(ue)[0]["P-Access-Network-Info"] != "3GPP-GERAN; cgi-3gpp=31026000120345":
+            self.assertLess(time.time(), deadline)
+
+    def test_media_waits_for_a_dedicated_bearer(self):
+        ue, modem = self.running(reservation="modem")
+        address = ue.lab.remote_address
+        answer = sdp(address) + (b"a=curr:qos local sendrecv\r\na=curr:qos remote none\r\n"
+                                 b"a=des:qos mandatory local sendrecv\r\n"
+                                 b"a=des:qos mandatory remote sendrecv\r\n"
+                                 b"a=conf:qos remote sendrecv\r\n")
+        call = ue.command("call", uri=ue.far_party)
+        invite = ue.expect("INVITE")
+        self.assertIn(b"a=curr:qos local none", invite.body)
+        ue.reply(invite, 183, {"Require": "100rel, precondition", "RSeq": 1,
+                               "Contact": f"<sip:far@[{address}]>", "Allow": "PRACK, UPDATE",
+                               "Content-Type": "application/sdp"}, answer)
+        ue.reply(ue.expect("PRACK"), 200)
+        bearer = modem.packet.add_bearer(acknowledged=True)
+        self.assertIn(b"a=curr:qos local sendrecv", ue.expect("UPDATE").body)
+        self.assertTrue(modem.packet.contexts[bearer].active)
+        ue.reply(invite, 486)
+        ue.expect("ACK")
+        ue.lab.fails(call, 486)
+        modem.packet.release(bearer)
+        self.await_commands(ue, modem, "+CPIN?", len(modem.commands("+CPIN?")) + 1)
+        ue.command("call", uri=ue.far_party)
+        invite = ue.expect("INVITE")
+        self.assertIn(b"a=curr:qos local none", invite.body)
+        ue.reply(invite, 486)
+
+
+class Port(ModemTest):
+    def test_a_device_that_is_missing_comes_and_goes(self):
+        ue, modem = self.fit()
+        modem.close()
+        ue.lab.start()
+        for _ in range(2):
+            self.await_reason(ue, "plugged in")
+            self.assert_register_fails(ue, "plugged in")
+            call = ue.command("call", uri="tel:112")
+            self.assertIn("no emergency call", ue.lab.fails(call)["error"])
+            old, modem = modem, Modem(modem.path, modem.card)
+            self.addCleanup(modem.close)
+            modem.packet.grant = old.packet.grant
+            ue.register()
+            modem.close()
+
+    def test_time_outs(self):
+        ue, modem = self.fit(modem_timeout=1000)
+        modem.fail("+CGDCONT=", "")
+        ue.lab.start()
+        ue.register()
+        self.assertIn("AT+CGDCONT has timed out", ue.lab.daemon.log)
+
+    def test_a_port_that_is_mute_or_no_serial_device(self):
+        ue, modem = self.fit(modem_timeout=100)
+        modem.fail("", "", times=1000)
+        ue.lab.start()
+        self.assert_register_fails(ue, "does not answer")
+        self.assertEqual({entry.command for entry in modem.log}, {"+CMEE?"})
+        file = ue.lab.directory / "file"
+        file.write_text("kept")
+        self.restart(ue, modem=file)
+        self.assert_register_fails(ue, "no serial device")
+        self.assertEqual(file.read_text(), "kept")
+
+
+class Emergency(ModemTest):
+    def dial(self, ue, modem, number):
+        count = len(modem.calls)
+        command = ue.command("call", uri=f"tel:{number}")
+        await_modem(ue, modem, lambda: len(modem.calls) > count, "CS call")
+        self.assertEqual(modem.calls[-1].number, number)
+        return command
+
+    def test_numbers_of_the_standard_the_card_and_the_configuration(self):
+        ue = self.add_ue(emergency_numbers="110")
+        modem = add_modem(ue, card_for(ue))
+        modem.insert(Uicc(usim(ue.subscriber, IMSI, emergency=["1022"]), modem.card.find("ISIM")))
+        ue.lab.start()
+        ue.register()
+        command = self.dial(ue, modem, "911")
+        modem.connect_call()
+        ue.lab.succeeds(command)
+        ue.lab.succeeds(ue.command("hangup"))
+        self.assertEqual(modem.calls[-1].state, "ended")
+        for number in ("1022", "110"):
+            command = self.dial(ue, modem, number)
+            modem.clear_call()
+            ue.lab.fails(command)
+        modem.fail("D", "NO CARRIER")
+        self.assertIn("NO CARRIER", ue.lab.fails(ue.command("call", uri="tel:112"))["error"])
+        ue.command("call", uri="tel:999")
+        ue.reply(ue.expect("INVITE"), 486)
+
+    def test_a_call_does_not_wait_for_the_bearer(self):
+        ue, modem = self.fit()
+        modem.fail("+CGACT=", "")
+        ue.lab.start()
+        self.await_commands(ue, modem, "+CGACT=", 1)
+        self.await_reason(ue, "waiting for the modem's bearer", "registering")
+        command = self.dial(ue, modem, "112")
+        modem.clear_call()
+        ue.lab.fails(command)
+        ue.register()
