@@ -95,6 +95,12 @@ class Bearer(ModemTest):
         ue.register()
         self.assertEqual(modem.commands("+CGDCONT")[-1].command, '+CGDCONT=5,"IPV6","ims.example"')
 
+    def test_the_bearers_address_is_preferred(self):
+        ue, modem = self.fit()
+        ue.lab.ue_namespace.add_address("2001:db8::3")
+        ue.lab.start()
+        ue.register()
+
     def test_a_context_of_another_apn_is_left_alone(self):
         ue, modem = self.fit()
         modem.packet.contexts[2] = Context(2, "IPV6", "internet", active=True)

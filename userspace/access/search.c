@@ -59,7 +59,31 @@ static const struct pcscf_list *list_of(const struct locate_spec *spec, enum pcs
 
 static bool suits(const struct locate_spec *spec, int family)
 {
-	return !addr_family(&spec->address) || addr_family(&spec->address) == family;
+	if (addr_family(&spec->address))
+		return addr_family(&spec->address) == family;
+	for (size_t i = 0; i < spec->bearer_count; i++)
+		if (addr_family(&spec->bearer[i]) == family)
+			return true;
+	return !spec->bearer_count;
+}
+
+/*
+ * None leaves it to the route. So it is with most IPv6 bearers, whose prefix comes later, in a
+ * router advertisement. AF_UNSPEC takes either family.
+ */
+static struct addr own_address(const struct search *search, int family)
+{
+	const struct locate_spec *spec = &search->walk.spec;
+
+	for (size_t i = 0; !addr_family(&spec->address) && i < spec->bearer_count; i++) {
+		const struct addr *addr = &spec->bearer[i];
+
+		if ((!family || addr_family(addr) == family) &&
+		    !(addr_is_v6(addr) && IN6_IS_ADDR_LINKLOCAL(&addr->v6.sin6_addr)) &&
+		    monitor_owner(search->discovery->monitor, addr))
+			return *addr;
+	}
+	return spec->address;
 }
 
 /* TR 23.981 5.2.1: the PCO may carry an IPv4 address inside an IPv6 one. */
@@ -144,7 +168,8 @@ static bool has_more(const struct search *search, const struct pcscf_found *foun
 static bool try_address(struct search *search, const struct addr *addr, u16 port,
 			struct pcscf_found *found)
 {
-	struct addr pcscf = normalised(addr, port), local = search->walk.spec.address;
+	struct addr pcscf = normalised(addr, port),
+		    local = own_address(search, addr_family(&pcscf));
 	struct walk *walk = &search->walk;
 
 	if (!suits(&walk->spec, addr_family(&pcscf))) {
@@ -273,10 +298,11 @@ static const struct interface *interface_of(const struct search *search)
 {
 	const struct monitor *monitor = search->discovery->monitor;
 	const struct locate_spec *spec = &search->walk.spec;
+	struct addr local = own_address(search, AF_UNSPEC);
 
 	if (spec->interface)
 		return monitor_interface_named(monitor, spec->interface);
-	return addr_family(&spec->address) ? monitor_owner(monitor, &spec->address) : NULL;
+	return addr_family(&local) ? monitor_owner(monitor, &local) : NULL;
 }
 
 static int ask_dhcp(struct search *search, enum pcscf_source source)
