@@ -7,7 +7,6 @@
 #include <linux/scatterlist.h>
 #include <linux/skbuff.h>
 
-#include "compat.h"
 #include "crypto.h"
 
 struct ims_crypto_request {
@@ -83,9 +82,9 @@ struct crypto_aead *ims_crypto_new(const struct esp_suite *suite, const u8 *auth
 	return aead;
 }
 
-static void request_done(ims_completion_arg *arg, int err)
+static void request_done(void *data, int err)
 {
-	struct ims_crypto_request *request = ims_completion_data(arg);
+	struct ims_crypto_request *request = data;
 
 	local_bh_disable();
 	rcu_read_lock();
@@ -94,6 +93,15 @@ static void request_done(ims_completion_arg *arg, int err)
 	local_bh_enable();
 	kfree(request);
 }
+
+/* Until Linux 6.3 a completion was given the request, not its data. */
+static void request_done_6_1(struct crypto_async_request *base, int err)
+{
+	request_done(base->data, err);
+}
+
+#define TAKES_DATA __same_type(crypto_completion_t, &request_done)
+#define COMPLETION __builtin_choose_expr(TAKES_DATA, request_done, request_done_6_1)
 
 int ims_crypto_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
 		   ims_crypto_done_t *done)
@@ -113,7 +121,7 @@ int ims_crypto_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
 	memcpy(request->iv, packet + ESP_HEADER_LEN, head - ESP_HEADER_LEN);
 
 	aead_request_set_tfm(&request->aead, aead);
-	aead_request_set_callback(&request->aead, 0, request_done, request);
+	aead_request_set_callback(&request->aead, 0, COMPLETION, request);
 	aead_request_set_ad(&request->aead, head);
 	aead_request_set_crypt(&request->aead, &request->sg, &request->sg,
 			       len - head - (seal ? crypto_aead_authsize(aead) : 0), request->iv);

@@ -4,7 +4,9 @@
 #include <net/net_namespace.h>
 
 #include "namespace.h"
+#include "owner.h"
 #include "protect.h"
+#include "socket.h"
 #include "table.h"
 
 unsigned int ims_net_id __read_mostly;
@@ -43,7 +45,8 @@ static int __net_init ims_net_init(struct net *net)
 	mutex_init(&ims->lock);
 	xa_init_flags(&ims->sets.objects, XA_FLAGS_ALLOC1);
 	xa_init_flags(&ims->compartments.objects, XA_FLAGS_ALLOC1);
-	INIT_LIST_HEAD(&ims->owners);
+	ims_owners_init(ims);
+	ims_sockets_init(ims);
 
 	ims->counters = alloc_percpu(struct ims_net_counters);
 	if (!ims->counters)
@@ -63,12 +66,13 @@ free_counters:
 	return err;
 }
 
-/* Owners and sets hold the namespace and the module, so lingering ports are all that is left. */
+/* Owners, sets and sockets hold the namespace, so lingering ports are all that can be left. */
 static void __net_exit ims_net_exit(struct net *net)
 {
 	struct ims_net *ims = ims_net(net);
 
-	WARN_ON(ims->sets.count || ims->compartments.count || !list_empty(&ims->owners));
+	ims_owners_destroy(ims);
+	ims_sockets_destroy(ims);
 	ims_ports_destroy(ims);
 	ims_table_destroy(ims);
 	xa_destroy(&ims->sets.objects);

@@ -29,10 +29,14 @@ struct ims_ids {
  * @inbound: the pairs, by the SPI that they receive
  * @outbound: the pairs, by the SPI that they send; for ICMP errors
  * @flows: the pairs, by addresses and ports
+ * @sweep_due: bit 0 is set while @sweeper is about to run for a socket that has closed
  * @lock: guards all that follows, and changes to the tables, which packets read under RCU
  * @sets: the sets
  * @compartments: the compartments
  * @owners: the netlink sockets that those belong to
+ * @notifier: tries again with the notifications that those had no room for
+ * @sockets: the attached sockets
+ * @sweeper: lets go of those that are closed
  * @port_count: the netfilter hooks are registered while this is not 0
  * @lingering: the ports that only a TCP socket may still be using
  * @reaper: removes those that none is
@@ -45,11 +49,15 @@ struct ims_net {
 	struct rhashtable inbound;
 	struct rhltable outbound;
 	struct rhltable flows;
+	unsigned long sweep_due;
 
 	struct mutex lock; /* see above */
 	struct ims_ids sets;
 	struct ims_ids compartments;
 	struct list_head owners;
+	struct delayed_work notifier;
+	struct list_head sockets;
+	struct delayed_work sweeper;
 	u32 port_count;
 	struct list_head lingering;
 	struct delayed_work reaper;

@@ -10,6 +10,8 @@
 #include "owner.h"
 #include "set.h"
 
+#define NOTIFY_RETRY (HZ / 50)
+
 bool ims_owner_sent(const struct ims_owner *owner, const struct sk_buff *request)
 {
 	return owner->sk == NETLINK_CB(request).sk;
@@ -32,6 +34,7 @@ struct ims_owner *ims_owner_get(struct ims_net *ims, const struct sk_buff *reque
 	owner->portid = NETLINK_CB(request).portid;
 	INIT_LIST_HEAD(&owner->sets);
 	INIT_LIST_HEAD(&owner->compartments);
+	INIT_LIST_HEAD(&owner->notices);
 	mutex_init(&owner->machine_lock);
 	sock_hold(owner->sk);
 	__module_get(THIS_MODULE);
@@ -39,7 +42,7 @@ struct ims_owner *ims_owner_get(struct ims_net *ims, const struct sk_buff *reque
 	return owner;
 }
 
-bool ims_owner_notify(struct ims_owner *owner, enum ims_cmd cmd, u32 set)
+static bool send_notice(struct ims_owner *owner, enum ims_cmd cmd, u32 set)
 {
 	struct sk_buff *skb;
 	void *header;
@@ -61,6 +64,55 @@ bool ims_owner_notify(struct ims_owner *owner, enum ims_cmd cmd, u32 set)
 	}
 	genlmsg_end(skb, header);
 	return !genlmsg_unicast(owner->ims->net, skb, owner->portid);
+}
+
+static void send_notices(struct ims_owner *owner)
+{
+	struct ims_set *set, *next;
+
+	list_for_each_entry_safe(set, next, &owner->notices, notice_node) {
+		bool expired = set->state == IMS_SET_EXPIRED;
+		enum ims_cmd cmd = expired ? IMS_CMD_SET_EXPIRED_NTF : IMS_CMD_SET_EXHAUSTED_NTF;
+
+		if (!send_notice(owner, cmd, set->id)) {
+			queue_delayed_work(ims_wq, &owner->ims->notifier, NOTIFY_RETRY);
+			return;
+		}
+		list_del_init(&set->notice_node);
+		if (expired)
+			ims_set_remove(set);
+		cond_resched();
+	}
+}
+
+void ims_owner_notify(struct ims_set *set)
+{
+	lockdep_assert_held(&set->ims->lock);
+	list_move_tail(&set->notice_node, &set->owner->notices);
+	send_notices(set->owner);
+}
+
+static void notify_again(struct work_struct *work)
+{
+	struct ims_net *ims = container_of(to_delayed_work(work), struct ims_net, notifier);
+	struct ims_owner *owner;
+
+	mutex_lock(&ims->lock);
+	list_for_each_entry(owner, &ims->owners, node)
+		send_notices(owner);
+	mutex_unlock(&ims->lock);
+}
+
+void ims_owners_init(struct ims_net *ims)
+{
+	INIT_LIST_HEAD(&ims->owners);
+	INIT_DELAYED_WORK(&ims->notifier, notify_again);
+}
+
+void ims_owners_destroy(struct ims_net *ims)
+{
+	cancel_delayed_work_sync(&ims->notifier);
+	WARN_ON(!list_empty(&ims->owners));
 }
 
 static void owner_free(struct ims_owner *owner)

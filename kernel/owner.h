@@ -4,12 +4,15 @@
 
 #include "namespace.h"
 
+struct ims_set;
+
 /* A netlink socket that has made sets or compartments. They go when it does. */
 struct ims_owner {
 	struct ims_net *ims;
 	struct sock *sk;
 	u32 portid;
-	struct list_head node, sets, compartments; /* under the namespace's lock */
+	struct list_head node, sets, compartments; /* these and the next: the namespace's lock */
+	struct list_head notices; /* the sets that it has yet to be told about */
 	struct mutex machine_lock; /* guards the next */
 	struct sigcomp_machine *machine; /* for IMS_CMD_DECOMPRESS; made on first use */
 };
@@ -19,8 +22,11 @@ struct ims_owner *ims_owner_get(struct ims_net *ims, const struct sk_buff *reque
 
 bool ims_owner_sent(const struct ims_owner *owner, const struct sk_buff *request);
 
-/* Sends a notification about a set. False if it must be tried again later. */
-bool ims_owner_notify(struct ims_owner *owner, enum ims_cmd cmd, u32 set);
+/* Tells the owner, now or when it has room, of exhaustion; or of expiry, and removes the set. */
+void ims_owner_notify(struct ims_set *set);
+
+void ims_owners_init(struct ims_net *ims);
+void ims_owners_destroy(struct ims_net *ims);
 
 int ims_owner_init(void);
 void ims_owner_exit(void);

@@ -92,7 +92,7 @@ static enum ims_counter accept(struct ims_pair *pair, struct sk_buff *skb)
 		ims_tcp_deliver(skb, family);
 		return 0;
 	}
-	/* Not by way of UDP, which would quote the plain text in an ICMP error for a closed port. */
+	/* Not by way of UDP, whose ICMP error for a closed port would quote the plain text. */
 	fault = ims_socket_admit(pair, skb);
 	if (fault)
 		return fault;
@@ -133,6 +133,9 @@ static enum ims_counter screen(struct ims_pair *pair, struct sk_buff *skb,
 		return IMS_A_COUNTER_DROP_WRONG_ADDRESS;
 	if (!esp_length_valid(pair->set->suite, skb->len))
 		return IMS_A_COUNTER_DROP_TRUNCATED;
+	/* A jumbogram, or so many extension headers that the skb's 16-bit offsets could wrap. */
+	if (skb->len > U16_MAX || skb_headroom(skb) > S16_MAX)
+		return IMS_A_COUNTER_DROP_TOO_BIG;
 	/* The driver may finish outside this RCU section, so the route needs a reference. */
 	if (ims_packet_make_room(skb, 0, 0) || !skb_dst_force(skb))
 		return IMS_A_COUNTER_DROP_NO_MEMORY;

@@ -14,7 +14,6 @@
 #include "tcp.h"
 #include "trace.h"
 
-#define NOTIFY_RETRY (HZ / 10)
 #define LONGEST_SLEEP (24 * 60 * 60 * HZ)
 #define LONGEST_LIFETIME_MS (U64_MAX / 2 / HZ)
 
@@ -71,6 +70,7 @@ void ims_set_remove(struct ims_set *set)
 		set_stop(set);
 	set->state = IMS_SET_REMOVED;
 	list_del(&set->owner_node);
+	list_del(&set->notice_node);
 	ims_ids_remove(&set->ims->sets, set->id);
 	call_rcu(&set->rcu, set_put_rcu);
 }
@@ -103,25 +103,25 @@ void ims_set_warn(struct ims_set *set)
 	mod_delayed_work(ims_wq, &set->timer, 0);
 }
 
+static bool warning_due(const struct ims_set *set)
+{
+	return READ_ONCE(set->exhausting) && !set->warned;
+}
+
 static void set_do_what_is_due(struct ims_set *set)
 {
 	unsigned long sleep = next_sleep(set);
 
 	if (!sleep) {
-		if (set->state == IMS_SET_LIVE) {
-			trace_ims_set_expire(set->ims->net, set->id);
-			set_stop(set);
-			set->state = IMS_SET_EXPIRED;
-		}
-		if (ims_owner_notify(set->owner, IMS_CMD_SET_EXPIRED_NTF, set->id)) {
-			ims_set_remove(set);
-			return;
-		}
-		sleep = NOTIFY_RETRY;
-	} else if (READ_ONCE(set->exhausting) && !set->warned) {
-		set->warned = ims_owner_notify(set->owner, IMS_CMD_SET_EXHAUSTED_NTF, set->id);
-		if (!set->warned)
-			sleep = min_t(unsigned long, sleep, NOTIFY_RETRY);
+		trace_ims_set_expire(set->ims->net, set->id);
+		set_stop(set);
+		set->state = IMS_SET_EXPIRED;
+		ims_owner_notify(set);
+		return;
+	}
+	if (warning_due(set)) {
+		set->warned = true;
+		ims_owner_notify(set);
 	}
 	/* Not mod_delayed_work(), which would undo a concurrent ims_set_warn(). */
 	queue_delayed_work(ims_wq, &set->timer, sleep);
@@ -132,7 +132,7 @@ static void set_timer(struct work_struct *work)
 	struct ims_set *set = container_of(to_delayed_work(work), struct ims_set, timer);
 
 	mutex_lock(&set->ims->lock);
-	if (set->state != IMS_SET_REMOVED)
+	if (set->state == IMS_SET_LIVE)
 		set_do_what_is_due(set);
 	mutex_unlock(&set->ims->lock);
 }
@@ -143,7 +143,10 @@ void ims_set_update(struct ims_set *set, u64 lifetime_ms)
 	lifetime_ms = min(lifetime_ms, LONGEST_LIFETIME_MS);
 	/* One more, for the part of this jiffy that has passed. */
 	set->expires = get_jiffies_64() + DIV_ROUND_UP_ULL(lifetime_ms * HZ, MSEC_PER_SEC) + 1;
-	mod_delayed_work(ims_wq, &set->timer, 0);
+	mod_delayed_work(ims_wq, &set->timer, next_sleep(set));
+	/* That may have undone an ims_set_warn(). */
+	if (warning_due(set))
+		mod_delayed_work(ims_wq, &set->timer, 0);
 }
 
 static void pair_init(struct ims_set *set, enum ims_sa sa, const struct ims_set_config *config)
@@ -194,6 +197,7 @@ struct ims_set *ims_set_new(struct ims_net *ims, const struct ims_set_config *co
 	pair_init(set, IMS_SA_CLIENT, config);
 	pair_init(set, IMS_SA_SERVER, config);
 	refcount_set(&set->refs, 1);
+	INIT_LIST_HEAD(&set->notice_node);
 	INIT_DELAYED_WORK(&set->timer, set_timer);
 	INIT_WORK(&set->free_work, set_free);
 	get_net(ims->net);

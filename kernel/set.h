@@ -46,12 +46,13 @@ enum ims_set_state {
  *	section
  * @exhausting: a pair has reached ESP_SEQUENCE_WARNING
  * @counters: by enum ims_counter
- * @state: this and the four that follow are under the namespace's lock
+ * @state: this and the five that follow are under the namespace's lock
  * @owner: valid until the set is removed
  * @owner_node: in the owner's list
+ * @notice_node: in the owner's other list, or empty
  * @expires: in jiffies
- * @warned: the owner knows of @exhausting
- * @timer: does what is due: expiry, notifications
+ * @warned: @exhausting has been passed on to the owner
+ * @timer: does what is due: the expiry, or the warning
  * @rcu: for the grace period
  * @free_work: since freeing sleeps
  */
@@ -70,6 +71,7 @@ struct ims_set {
 	enum ims_set_state state;
 	struct ims_owner *owner;
 	struct list_head owner_node;
+	struct list_head notice_node;
 	u64 expires;
 	bool warned;
 	struct delayed_work timer;

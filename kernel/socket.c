@@ -17,6 +17,16 @@
 /* Any value but 0 makes UDP call encap_rcv. */
 #define IMS_ENCAP_TYPE 1
 
+#define SWEEP_SOON (HZ / 50)
+#define SWEEP_ANYWAY (10 * HZ)
+
+/* An attached socket's sk_user_data, under the namespace's lock. It holds the module. */
+struct ims_socket {
+	struct sock *sk; /* held */
+	struct ims_port *port; /* NULL until it is protected */
+	struct list_head node;
+};
+
 /* Whatever UDP itself finds for the socket did not come through ESP. */
 static int socket_refuse(struct sock *sk, struct sk_buff *skb)
 {
@@ -25,22 +35,66 @@ static int socket_refuse(struct sock *sk, struct sk_buff *skb)
 	return 0;
 }
 
-/* UDP sockets are freed after a grace period, so the port needs no reference to its own. */
-static void socket_closed(struct sock *sk)
+static void sweep_soon(struct ims_net *ims)
 {
-	struct ims_net *ims = ims_net(sock_net(sk));
-	struct ims_port *port;
+	if (!test_and_set_bit(0, &ims->sweep_due))
+		mod_delayed_work(ims_wq, &ims->sweeper, SWEEP_SOON);
+}
 
-	mutex_lock(&ims->lock);
-	port = sk->sk_user_data;
+/* Only a hint: whoever has the descriptor can turn this callback off, with UDP_ENCAP. */
+static void socket_closing(struct sock *sk)
+{
+	sweep_soon(ims_net(sock_net(sk)));
+}
+
+static void socket_release(struct ims_socket *socket)
+{
+	struct ims_port *port = socket->port;
+
 	if (port) {
-		sk->sk_user_data = NULL;
-		RCU_INIT_POINTER(port->sk, NULL);
+		/* UDP frees a socket that was bound after a grace period. */
+		if (rcu_access_pointer(port->sk) == socket->sk)
+			RCU_INIT_POINTER(port->sk, NULL);
 		ims_port_put(port);
 	}
-	mutex_unlock(&ims->lock);
-	WRITE_ONCE(udp_sk(sk)->encap_rcv, NULL);
+	list_del(&socket->node);
+	rcu_assign_sk_user_data(socket->sk, NULL);
+	sock_put(socket->sk);
+	kfree(socket);
 	module_put(THIS_MODULE);
+}
+
+static void sweep(struct work_struct *work)
+{
+	struct ims_net *ims = container_of(to_delayed_work(work), struct ims_net, sweeper);
+	struct ims_socket *socket, *next;
+
+	/* Ordered before the reads below. */
+	test_and_clear_bit(0, &ims->sweep_due);
+	mutex_lock(&ims->lock);
+	list_for_each_entry_safe(socket, next, &ims->sockets, node) {
+		/* An orphan is past its last callback into the module. */
+		if (!READ_ONCE(socket->sk->sk_socket))
+			socket_release(socket);
+		else if (sock_flag(socket->sk, SOCK_DEAD))
+			sweep_soon(ims);
+		cond_resched();
+	}
+	if (!list_empty(&ims->sockets))
+		queue_delayed_work(ims_wq, &ims->sweeper, SWEEP_ANYWAY);
+	mutex_unlock(&ims->lock);
+}
+
+void ims_sockets_init(struct ims_net *ims)
+{
+	INIT_LIST_HEAD(&ims->sockets);
+	INIT_DELAYED_WORK(&ims->sweeper, sweep);
+}
+
+void ims_sockets_destroy(struct ims_net *ims)
+{
+	cancel_delayed_work_sync(&ims->sweeper);
+	WARN_ON(!list_empty(&ims->sockets));
 }
 
 static bool is_inet(const struct sock *sk, int type, int protocol)
@@ -58,34 +112,64 @@ static bool is_attached(const struct sock *sk)
  * A socket that has had a port may hold a datagram from anyone, which its reader would take for
  * facts. So attaching comes before bind(), and protecting the port is a second step.
  */
-int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack)
+static int take_socket(struct sock *sk, struct ims_socket *socket, struct netlink_ext_ack *extack)
 {
 	struct udp_sock *up = udp_sk(sk);
-	int err = 0;
+	bool taken;
+
+	if (!is_attached(sk) && sock_flag(sk, SOCK_RCU_FREE)) {
+		NL_SET_ERR_MSG(extack, "the socket has been bound; attach it first");
+		return -EINVAL;
+	}
+	write_lock_bh(&sk->sk_callback_lock);
+	taken = sk->sk_user_data || up->encap_type;
+	if (!taken)
+		rcu_assign_sk_user_data(sk, socket);
+	write_unlock_bh(&sk->sk_callback_lock);
+	if (taken) {
+		NL_SET_ERR_MSG(extack, "the socket is attached already, or is a tunnel's");
+		return -EBUSY;
+	}
+
+	WRITE_ONCE(up->encap_rcv, socket_refuse);
+	WRITE_ONCE(up->encap_destroy, socket_closing);
+	WRITE_ONCE(up->encap_type, IMS_ENCAP_TYPE);
+	if (!udp_test_and_set_bit(ENCAP_ENABLED, sk)) {
+		if (sk->sk_family == AF_INET6)
+			udpv6_encap_enable();
+		udp_encap_enable();
+	}
+	return 0;
+}
+
+int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack)
+{
+	struct ims_net *ims = ims_net(sock_net(sk));
+	struct ims_socket *socket;
+	int err;
 
 	if (!is_inet(sk, SOCK_DGRAM, IPPROTO_UDP)) {
 		NL_SET_ERR_MSG(extack, "not a UDP socket");
 		return -EPROTOTYPE;
 	}
+	socket = kzalloc(sizeof(*socket), GFP_KERNEL_ACCOUNT);
+	if (!socket)
+		return -ENOMEM;
+	socket->sk = sk;
+
+	mutex_lock(&ims->lock);
 	lock_sock(sk);
-	if (up->encap_type || up->encap_rcv || sk->sk_user_data ||
-	    udp_test_bit(ENCAP_ENABLED, sk)) {
-		NL_SET_ERR_MSG(extack, "the socket is attached already, or is a tunnel's");
-		err = -EBUSY;
-	} else if (inet_sk(sk)->inet_num || sock_flag(sk, SOCK_RCU_FREE)) {
-		NL_SET_ERR_MSG(extack, "the socket has been bound; attach it first");
-		err = -EINVAL;
-	} else {
-		__module_get(THIS_MODULE);
-		WRITE_ONCE(up->encap_rcv, socket_refuse);
-		WRITE_ONCE(up->encap_destroy, socket_closed);
-		WRITE_ONCE(up->encap_type, IMS_ENCAP_TYPE);
-		udp_set_bit(ENCAP_ENABLED, sk);
-		if (sk->sk_family == AF_INET6)
-			udpv6_encap_enable();
-		udp_encap_enable();
-	}
+	err = take_socket(sk, socket, extack);
 	release_sock(sk);
+	if (err) {
+		kfree(socket);
+	} else {
+		sock_hold(sk);
+		__module_get(THIS_MODULE);
+		list_add(&socket->node, &ims->sockets);
+		queue_delayed_work(ims_wq, &ims->sweeper, SWEEP_ANYWAY);
+	}
+	mutex_unlock(&ims->lock);
 	return err;
 }
 
@@ -124,14 +208,24 @@ static int read_endpoint(struct sock *sk, struct ims_endpoint *endpoint,
 	return err;
 }
 
+/* A closed socket stays in its port until the next sweep. */
+static struct sock *open_socket(const struct ims_port *port)
+{
+	struct sock *sk = rcu_dereference_check(port->sk, lockdep_is_held(&port->ims->lock));
+
+	return sk && !sock_flag(sk, SOCK_DEAD) ? sk : NULL;
+}
+
 static int take_port(struct sock *sk, struct ims_port *port, bool sigcomp,
 		     struct netlink_ext_ack *extack)
 {
-	if (sk->sk_user_data || rcu_access_pointer(port->sk)) {
+	struct ims_socket *socket = sk->sk_user_data;
+
+	if (socket->port || open_socket(port)) {
 		NL_SET_ERR_MSG(extack, "the port has a UDP socket already");
 		return -EADDRINUSE;
 	}
-	sk->sk_user_data = port;
+	socket->port = port;
 	WRITE_ONCE(port->sigcomp, sigcomp);
 	rcu_assign_pointer(port->sk, sk);
 	return 0;
@@ -183,7 +277,7 @@ static bool checksum_valid(const struct ims_flow *flow, const struct sk_buff *sk
 
 enum ims_counter ims_socket_admit(struct ims_pair *pair, struct sk_buff *skb)
 {
-	struct sock *sk = rcu_dereference(pair->port->sk);
+	struct sock *sk = open_socket(pair->port);
 
 	if (!checksum_valid(&pair->flow, skb))
 		return IMS_A_COUNTER_DROP_BAD_CHECKSUM;
@@ -195,6 +289,7 @@ enum ims_counter ims_socket_admit(struct ims_pair *pair, struct sk_buff *skb)
 		return IMS_A_COUNTER_DROP_POLICY;
 
 	/* From here on the packet may wait, so it lets go of all that it refers to. */
+	skb_orphan(skb);
 	nf_reset_ct(skb);
 	secpath_reset(skb);
 	skb_dst_drop(skb);
@@ -206,7 +301,7 @@ enum ims_counter ims_socket_admit(struct ims_pair *pair, struct sk_buff *skb)
 
 void ims_socket_enqueue(struct ims_pair *pair, struct sk_buff *skb)
 {
-	struct sock *sk = rcu_dereference(pair->port->sk);
+	struct sock *sk = open_socket(pair->port);
 
 	/* recvmsg() reads the control block as IP_PKTINFO and the like. */
 	memset(skb->cb, 0, sizeof(skb->cb));

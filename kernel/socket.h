@@ -7,6 +7,9 @@
 struct ims_pair;
 struct netlink_ext_ack;
 
+void ims_sockets_init(struct ims_net *ims);
+void ims_sockets_destroy(struct ims_net *ims);
+
 int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack);
 int ims_socket_protect(struct sock *sk, bool sigcomp, struct netlink_ext_ack *extack);
 

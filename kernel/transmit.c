@@ -2,8 +2,8 @@
 /* Outbound: ESP at LOCAL_OUT, before fragmentation and before any XFRM tunnel. */
 
 #include <linux/random.h>
+#include <net/udp.h> /* for skb_gso_segment(), wherever this kernel declares it */
 
-#include "compat.h"
 #include "crypto.h"
 #include "protect.h"
 #include "stats.h"
