@@ -35,3 +35,50 @@ endif
 guest:
 	@release=$$(scripts/kernel release) && flock build/kernel/.$$release.lock \
 		$(MAKE) -s --no-print-directory -f scripts/module.mk module KVER=$$release
+
+# What follows needs the variables of the top Makefile.
+
+KSELFTEST_DIR = $(abspath $(O)/kselftest)
+KERNEL_TOOLS = $(shell scripts/kernel tools)
+
+.PHONY: kselftest-programs kselftest test-debug lint-module
+
+# Laid out as the kernel's "make install" would, for its run_kselftest.sh.
+kselftest-programs: harness = $(KERNEL_TOOLS)/tools/testing/selftests
+kselftest-programs: collection = -s -C selftests/kernel KSELFTEST=$(harness) COLLECTION=ims \
+	OUTPUT=$(KSELFTEST_DIR)/ims LIBIMS=$(abspath $(O)/libims.a) LDLIBS='$(ims_ldlibs)' \
+	CPPFLAGS='$(addprefix -I$(CURDIR)/,userspace kernel include/uapi) $(library_cflags)'
+kselftest-programs: $(O)/libims.a
+	@mkdir -p $(KSELFTEST_DIR)/ims
+	+@$(submake) $(collection) all
+	@cp -r $(addprefix $(harness)/,run_kselftest.sh kselftest) $(KSELFTEST_DIR)
+	@cp $(addprefix selftests/kernel/,config settings) $(KSELFTEST_DIR)/ims
+	+@$(MAKE) $(collection) emit_tests >$(KSELFTEST_DIR)/kselftest-list.txt
+
+kselftest: kselftest-programs
+	@scripts/kselftest $(KSELFTEST_DIR) $(or $(KERNEL),6.12 6.1)
+
+test-debug:
+	@scripts/deps build guest test debug
+	+@$(submake) kselftest-programs
+	@KERNEL=debug $(MAKE) --no-print-directory guest
+	@IMS_RACE_SECONDS=$${IMS_RACE_SECONDS:-120} scripts/kselftest $(KSELFTEST_DIR) debug
+
+ifdef KVER
+# Neither sparse nor kernel-doc fails the build, so any word from them does.
+# Of port.h, checkpatch sees the half that the module compiles.
+lint-module:
+	@rm -rf build/$(KVER)/lint && mkdir -p build/$(KVER)
+	+@$(submake) -s -f scripts/module.mk checked-build >build/$(KVER)/lint.log 2>&1 && \
+		! test -s build/$(KVER)/lint.log || { cat build/$(KVER)/lint.log; exit 1; }
+	@sed '/^#else/,/^#define IMS_SHA1_SIZE/d' kernel/port.h >build/$(KVER)/lint/port.h
+	@$(KERNEL_TOOLS)/scripts/checkpatch.pl --strict --no-tree --quiet --show-types \
+		--file $(filter-out Kbuild kernel/port.h,$(MODULE_SOURCES)) build/$(KVER)/lint/port.h
+
+.PHONY: checked-build
+checked-build:
+	+$(call kbuild,build/$(KVER)/lint,W=1 C=1)
+else
+lint-module:
+	+@release=$$(scripts/kernel release) && $(MAKE) --no-print-directory $@ KVER=$$release
+endif

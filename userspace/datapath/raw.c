@@ -121,5 +121,6 @@ void raw_discard_errors(int fd)
 {
 	struct msghdr msg = { 0 };
 
-	recvmsg(fd, &msg, MSG_ERRQUEUE);
+	while (recvmsg(fd, &msg, MSG_ERRQUEUE) >= 0)
+		;
 }

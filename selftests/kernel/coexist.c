@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: MIT
+/* Beside stock IPsec, inside it as in VoWiFi, and behind a firewall. */
+#include "esp/esp.h"
+#include "lib/connection.h"
+#include "lib/variants.h"
+
+#define REGISTRATIONS 20
+
+UE_FIXTURE(beside, with_xfrm_peer)
+EACH_DATAPATH_AND_FAMILY(beside, SHA1_AES);
+
+/* The same two addresses, with an SA of XFRM's on other ports. */
+CASE(beside, foreign_spi_passes)
+{
+	struct ue *ue = &self->ue;
+	struct sa_set_spec stock = agreement(&ue->net, GCM, 7), mirror;
+	struct net reversed = ue->net;
+	int ours, theirs;
+
+	stock.ue.port_s = 7000;
+	stock.pcscf.port_s = 7001;
+	mirror = stock;
+	mirror.local = stock.remote;
+	mirror.remote = stock.local;
+	mirror.ue = stock.pcscf;
+	mirror.pcscf = stock.ue;
+	reversed.peer_ns = ue->net.ue_ns;
+	peer_protect(&ue->net, &stock);
+	peer_protect(&reversed, &mirror);
+
+	ours = bound_in(&ue->net, ue->net.ue_ns, SOCK_DGRAM, stock.ue.port_s);
+	theirs = bound_in(&ue->net, ue->net.peer_ns, SOCK_DGRAM, stock.pcscf.port_c);
+	send_to(theirs, &ue->net.ue, stock.ue.port_s, "down", 4);
+	EXPECT_TRUE(peer_takes(ours, "down", 4));
+	send_to(ours, &ue->net.peer, stock.pcscf.port_c, "up", 2);
+	EXPECT_TRUE(peer_takes(theirs, "up", 2));
+	EXPECT_TRUE(ue_dropped(ue, 0, "esp_foreign", 1));
+	EXPECT_TRUE(session_exchanges(&self->session, ue, 100));
+	EXPECT_EQ(0, tap_tally(&ue->net).clear);
+}
+
+/* The usual rules of a host: nothing in but what answers something that went out. */
+CASE(beside, stateful_firewall)
+{
+	struct ue *ue = &self->ue;
+
+	run_in(&ue->net, ue->net.ue_ns, "nft -f -",
+	       "table inet host { chain input { type filter hook input priority 0; policy drop;\n"
+	       "ct state established accept; meta l4proto ipv6-icmp accept; }; }\n");
+	EXPECT_TRUE(session_exchanges(&self->session, ue, 100));
+	EXPECT_TRUE(session_exchanges(&self->session, ue, 4000));
+	if (variant->kind == DATAPATH_KERNEL)
+		EXPECT_TRUE(connection_works(connection_to_ue(ue, &self->session.spec), 10000));
+}
+
+static void with_tunnel(struct ue *ue, struct session *session, enum suite suite)
+{
+	tunnel_create(&ue->net);
+}
+
+static void register_in_tunnel(struct ue *ue, struct session *session, enum suite suite,
+			       unsigned int generation)
+{
+	session->spec = agreement(&ue->net, suite, generation);
+	peer_protect_in_tunnel(&ue->net, &session->spec);
+	session_open_peer(session, ue);
+	session->set = ue_install(ue, &session->spec);
+}
+
+UE_FIXTURE(nested, with_tunnel)
+EACH_FAMILY(nested, kernel, DATAPATH_KERNEL, SHA1_AES);
+
+CASE(nested, twenty_registrations)
+{
+	struct session *session = &self->session;
+	struct ue *ue = &self->ue;
+	/* The peer's tap would show what comes out of the tunnel, too. */
+	int tap = tap_open(&ue->net, ue->net.ue_ns);
+	struct seen seen;
+
+	for (unsigned int i = 0; i < REGISTRATIONS; i++) {
+		register_in_tunnel(ue, session, i % (GCM + 1), i);
+		ASSERT_TRUE(session_exchanges(session, ue, 100));
+		ASSERT_TRUE(session_exchanges(session, ue, 3000));
+		ASSERT_TRUE(connection_works(connection_from_ue(ue, &session->spec), 5000));
+		session_end(session, ue);
+	}
+	while (tap_read(tap, &seen)) {
+		if (!seen.from_ue || seen.protocol == IPPROTO_ICMPV6)
+			continue;
+		ASSERT_EQ(IPPROTO_ESP, seen.protocol);
+		ASSERT_TRUE(!seen.payload || esp_spi(seen.payload) == TUNNEL_SPI_UP);
+	}
+	EXPECT_EQ(0, ue_counter(ue, 0, "sets"));
+}
+
+/* The tunnel's policy still holds for what the module has decrypted. */
+CASE(nested, no_way_round_the_tunnel)
+{
+	struct ue *ue = &self->ue;
+
+	register_in_tunnel(ue, &self->session, SHA1_NULL, 0);
+	peer_send_forged(&ue->net, &self->session.spec, 100, "text", 4);
+	EXPECT_TRUE(ue_dropped(ue, self->session.set, "drop_policy", 1));
+	EXPECT_TRUE(session_exchanges(&self->session, ue, 100));
+}
+
+TEST_HARNESS_MAIN
