@@ -73,5 +73,6 @@ clean:
 	rm -rf $(O)
 
 -include $(patsubst %.o,%.d,$(call objects,$(all_sources)))
+include scripts/media.mk
 include scripts/module.mk
 include scripts/check.mk

@@ -113,7 +113,13 @@ static void reginfo_may_have_a_prefix_and_extensions(void **state)
 
 static void open_session(struct session *session)
 {
-	static const struct codec_list all = { { CODEC_AMR_WB, CODEC_AMR, CODEC_PCMU, CODEC_PCMA }, 4 };
+	static const struct codec_list all = {
+		.choices = { { CODEC_AMR_WB, PACKING_EITHER },
+			     { CODEC_AMR, PACKING_EITHER },
+			     { CODEC_PCMU, PACKING_EITHER },
+			     { CODEC_PCMA, PACKING_EITHER } },
+		.count = 4,
+	};
 	struct addr local;
 
 	addr_parse_ip(&local, STR("192.0.2.2"));
@@ -156,7 +162,7 @@ static void amr_keeps_the_packing_and_the_modes_of_its_offer(void **state)
 		"a=rtpmap:98 AMR/8000\na=fmtp:98 mode-set=0,2, 7; octet-align=1\n"
 		"a=rtpmap:99 telephone-event/16000\na=rtpmap:100 telephone-event/8000\n"), OFFER_ACCEPTED);
 	assert_contains(session.streams, "RTP/AVP 98 100\r\n");
-	assert_contains(session.streams, "a=fmtp:98 octet-align=1;max-red=0;mode-set=0,2,7\r\n");
+	assert_contains(session.streams, "a=fmtp:98 octet-align=1;mode-change-capability=2;max-red=0;mode-set=0,2,7\r\n");
 	session_clear(&session);
 }
 

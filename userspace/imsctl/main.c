@@ -7,6 +7,7 @@
 #include "imsctl/daemon.h"
 #include "imsctl/show.h"
 #include "imsctl/sigcomp.h"
+#include "imsctl/voice.h"
 
 #define EXIT_MISUSE 2
 
@@ -17,6 +18,8 @@ enum verb_flags {
 	TAKES_UPDATE = 1 << 3,
 	TAKES_ANONYMOUS = 1 << 4,
 	STREAMS = 1 << 5,
+	TAKES_SOUND = 1 << 9,
+	TAKES_DIGITS = 1 << 10,
 };
 
 static const struct verb {
@@ -28,12 +31,14 @@ static const struct verb {
 	{ "status", show_status, 0, "show each UE's registration and calls" },
 	{ "register", show_registered, 0, "register, or wait for that" },
 	{ "deregister", show_deregistered, 0, "hang up and deregister" },
-	{ "call", show_call_active, TAKES_URI | TAKES_ANONYMOUS,
+	{ "call", show_call_active, TAKES_URI | TAKES_ANONYMOUS | TAKES_SOUND,
 	  "place a call and wait for the answer" },
-	{ "answer", show_call_active, TAKES_CALL, "answer the ringing call" },
+	{ "answer", show_call_active, TAKES_CALL | TAKES_SOUND, "answer the ringing call" },
 	{ "hangup", show_call_ended, TAKES_CALL | TAKES_STATUS, "end, cancel or refuse the call" },
 	{ "hold", show_call_held, TAKES_CALL | TAKES_UPDATE, "put the call on hold" },
 	{ "resume", show_call_active, TAKES_CALL | TAKES_UPDATE, "take it off hold" },
+	{ "dtmf", show_digits_sent, TAKES_CALL | TAKES_DIGITS,
+	  "send 0-9, *, # and A-D in the call" },
 	{ "options", show_response, TAKES_URI, "send OPTIONS and show the response" },
 	{ "monitor", show_event, STREAMS, "show events as they come" },
 	{ "sa", show_sets, 0, "show the SA sets and their counters" },
@@ -46,6 +51,7 @@ struct command {
 	bool json;
 	u32 call;
 	u32 status;
+	struct sound_options sound;
 	bool update;
 	bool anonymous;
 };
@@ -55,12 +61,20 @@ static void print_help(void)
 	printf("Usage: imsctl [-s SOCKET] [-u UE] [--json] VERB\n\n");
 	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
 		printf("  %s%-*s%s\n", verbs[i].name, 20 - (int)strlen(verbs[i].name),
-		       verbs[i].flags & TAKES_URI ? " URI" : "", verbs[i].help);
+		       verbs[i].flags & TAKES_DIGITS ? " DIGITS" :
+		       verbs[i].flags & TAKES_URI    ? " URI" :
+						       "",
+		       verbs[i].help);
 	printf("  sigcomp ...         compress or decompress, with no daemon (see its --help)\n\n"
 	       "  -s, --socket PATH   imsd's control socket (default " DEFAULT_CONTROL_PATH ")\n"
 	       "  -u, --ue NAME       the UE, where there is more than one\n"
 	       "      --call ID       the call, where there is more than one\n"
 	       "      --status CODE   the SIP status that refuses a ringing call (default 486)\n"
+	       "      --play FILE     play a WAV file into the call\n"
+	       "      --record FILE   record the other side to a WAV file\n"
+	       "      --device NAME   talk and listen through an ALSA device, such as default\n"
+	       "      --rtp ADDR:PORT hand the call's RTP to another program\n"
+	       "      --rtp-port PORT take that program's RTP on this port\n"
 	       "      --update        hold or resume by UPDATE, not by re-INVITE\n"
 	       "      --anonymous     withhold our identity from the called party\n"
 	       "      --json          print imsd's reply as it is\n\n"
@@ -92,6 +106,11 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		{ "json", no_argument, NULL, 'j' },
 		{ "call", required_argument, NULL, 'c' },
 		{ "status", required_argument, NULL, 'S' },
+		{ "play", required_argument, NULL, 'P' },
+		{ "record", required_argument, NULL, 'R' },
+		{ "device", required_argument, NULL, 'd' },
+		{ "rtp", required_argument, NULL, 'r' },
+		{ "rtp-port", required_argument, NULL, 'p' },
 		{ "update", no_argument, NULL, 'U' },
 		{ "anonymous", no_argument, NULL, 'A' },
 		{ "help", no_argument, NULL, 'h' },
@@ -118,6 +137,22 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		case 'S':
 			command->status = number_argument("--status", 400, 699, "takes 400 to 699");
 			break;
+		case 'P':
+			command->sound.play = optarg;
+			break;
+		case 'R':
+			command->sound.record = optarg;
+			break;
+		case 'd':
+			command->sound.device = optarg;
+			break;
+		case 'r':
+			command->sound.rtp = optarg;
+			break;
+		case 'p':
+			command->sound.rtp_port =
+				number_argument("--rtp-port", 1, UINT16_MAX, "takes 1 to 65535");
+			break;
 		case 'U':
 			command->update = true;
 			break;
@@ -143,13 +178,29 @@ static const struct verb *find_verb(const char *name)
 	misuse(name, "is not a verb");
 }
 
+static void add_voice_members(json_t *request, const struct verb *verb,
+			      const struct command *command, const char *operand)
+{
+	const char *problem = voice_add_sound(request, &command->sound);
+
+	if (sound_options_given(&command->sound) && !(verb->flags & TAKES_SOUND))
+		misuse(verb->name, "takes no --play, --record, --device or --rtp");
+	if (problem)
+		misuse("a name", problem);
+	if (verb->flags & TAKES_DIGITS &&
+	    json_object_set_new(request, "digits", json_string(operand)))
+		misuse("an argument", "is not UTF-8");
+}
+
 static json_t *make_request(const struct verb *verb, const struct command *command, int count,
 			    char **operands)
 {
 	bool takes_uri = verb->flags & TAKES_URI;
 	json_t *request;
 
-	if (count != takes_uri)
+	if (verb->flags & TAKES_DIGITS && count != 1)
+		misuse(verb->name, "takes the digits as one word; put # and * in quotes");
+	if (!(verb->flags & TAKES_DIGITS) && count != takes_uri)
 		misuse(verb->name, takes_uri ? "takes one URI" : "takes no operand");
 	if (command->call && !(verb->flags & TAKES_CALL))
 		misuse(verb->name, "takes no --call");
@@ -171,6 +222,7 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		json_object_set_new(request, "update", json_true());
 	if (command->anonymous)
 		json_object_set_new(request, "anonymous", json_true());
+	add_voice_members(request, verb, command, operands[0]);
 	return request;
 }
 

@@ -4,15 +4,16 @@
 #include <string.h>
 
 #include "imsctl/show.h"
+#include "imsctl/voice.h"
 
-static const char *text_of(json_t *object, const char *key)
+const char *text_of(json_t *object, const char *key)
 {
 	const char *text = json_string_value(json_object_get(object, key));
 
 	return text ? text : "";
 }
 
-static long long number_of(json_t *object, const char *key)
+long long number_of(json_t *object, const char *key)
 {
 	return json_integer_value(json_object_get(object, key));
 }
@@ -68,6 +69,7 @@ static void show_ue(json_t *ue)
 		printf("  ");
 		show_call(call, "id");
 		printf("\n");
+		show_media(json_object_get(call, "media"));
 	}
 }
 
@@ -145,7 +147,9 @@ void show_event(json_t *event)
 	if (!json_object_get(event, "event"))
 		return;
 	printf("%s: ", text_of(event, "ue"));
-	if (json_object_get(event, "call"))
+	if (json_object_get(event, "digit"))
+		printf("call %lld: digit %s", number_of(event, "call"), text_of(event, "digit"));
+	else if (json_object_get(event, "call"))
 		show_call(event, "call");
 	else
 		printf("%s", text_of(event, "state"));

@@ -2,8 +2,9 @@
 #include <stdlib.h>
 
 #include "imsd/report.h"
+#include "imsd/voice.h"
 
-static void add_number(json_t *object, const char *key, u64 number)
+void report_add_number(json_t *object, const char *key, u64 number)
 {
 	json_object_set_new(object, key, json_integer((json_int_t)number));
 }
@@ -11,7 +12,7 @@ static void add_number(json_t *object, const char *key, u64 number)
 void report_add_nonzero(json_t *object, const char *key, u64 number)
 {
 	if (number)
-		add_number(object, key, number);
+		report_add_number(object, key, number);
 }
 
 void report_add_text(json_t *object, const char *key, const char *text)
@@ -34,7 +35,7 @@ static void add_flag(json_t *object, const char *key, bool set)
 static void add_seconds(json_t *object, const char *key, s64 ms)
 {
 	if (ms >= 0)
-		add_number(object, key, ((u64)ms + MS_PER_S - 1) / MS_PER_S);
+		report_add_number(object, key, ((u64)ms + MS_PER_S - 1) / MS_PER_S);
 }
 
 static json_t *add_new(json_t *object, const char *key, json_t *child)
@@ -76,8 +77,9 @@ static void add_call(void *calls, const struct call_info *call)
 {
 	json_t *object = append_object(calls);
 
-	add_number(object, "id", call->id);
+	report_add_number(object, "id", call->id);
 	add_call_fields(object, call);
+	voice_report_media(object, call->stream);
 }
 
 static void add_ue(json_t *ues, const struct ue *ue)
@@ -117,7 +119,7 @@ json_t *report_status(const struct agent *agent, const struct ue *only)
 
 static void add_counter(void *counters, const char *name, u64 value)
 {
-	add_number(counters, name, value);
+	report_add_number(counters, name, value);
 }
 
 struct set_listing {
@@ -132,20 +134,20 @@ static void add_set(void *ctx, const struct sa_info *set)
 	json_t *object = append_object(listing->sets);
 
 	report_add_text(object, "ue", ue_name(listing->ue));
-	add_number(object, "id", set->id);
+	report_add_number(object, "id", set->id);
 	report_add_text(object, "role", set->role);
 	report_add_text(object, "alg", alg_name(set->algorithms.alg));
 	report_add_text(object, "ealg", ealg_name(set->algorithms.ealg));
 	report_add_text(object, "local", addr_ip_text(&set->local).text);
 	report_add_text(object, "remote", addr_ip_text(&set->remote).text);
-	add_number(object, "port_uc", set->ue.port_c);
-	add_number(object, "port_us", set->ue.port_s);
-	add_number(object, "port_pc", set->pcscf.port_c);
-	add_number(object, "port_ps", set->pcscf.port_s);
-	add_number(object, "spi_uc", set->ue.spi_c);
-	add_number(object, "spi_us", set->ue.spi_s);
-	add_number(object, "spi_pc", set->pcscf.spi_c);
-	add_number(object, "spi_ps", set->pcscf.spi_s);
+	report_add_number(object, "port_uc", set->ue.port_c);
+	report_add_number(object, "port_us", set->ue.port_s);
+	report_add_number(object, "port_pc", set->pcscf.port_c);
+	report_add_number(object, "port_ps", set->pcscf.port_s);
+	report_add_number(object, "spi_uc", set->ue.spi_c);
+	report_add_number(object, "spi_us", set->ue.spi_s);
+	report_add_number(object, "spi_pc", set->pcscf.spi_c);
+	report_add_number(object, "spi_ps", set->pcscf.spi_s);
 	add_seconds(object, "expires_in", (s64)set->expires_in_ms);
 	datapath_set_counters(listing->datapath, set->id, add_counter,
 			      add_new(object, "counters", json_object()));
@@ -169,25 +171,25 @@ json_t *report_sets(const struct agent *agent, const struct ue *only)
 
 static void add_agent_counters(json_t *object, const struct ue_counters *counters)
 {
-	add_number(object, "sip_received", counters->sip.received);
-	add_number(object, "sip_sent", counters->sip.sent);
-	add_number(object, "sip_retransmitted", counters->sip.retransmitted);
-	add_number(object, "sip_malformed", counters->sip.malformed);
-	add_number(object, "sip_stray", counters->sip.stray);
-	add_number(object, "sip_inadmissible", counters->sip.inadmissible);
-	add_number(object, "sip_overloaded", counters->sip.overloaded);
-	add_number(object, "sip_timeouts", counters->sip.timeouts);
-	add_number(object, "registrations", counters->registrations);
-	add_number(object, "registration_failures", counters->registration_failures);
-	add_number(object, "authentications", counters->authentications);
-	add_number(object, "resynchronisations", counters->resynchronisations);
-	add_number(object, "calls_placed", counters->calls_placed);
-	add_number(object, "calls_received", counters->calls_received);
-	add_number(object, "compressed_messages", counters->compressed_messages);
-	add_number(object, "compressed_plain_bytes", counters->compressed_plain_bytes);
-	add_number(object, "compressed_wire_bytes", counters->compressed_wire_bytes);
-	add_number(object, "nacks_sent", counters->nacks_sent);
-	add_number(object, "nacks_received", counters->nacks_received);
+	report_add_number(object, "sip_received", counters->sip.received);
+	report_add_number(object, "sip_sent", counters->sip.sent);
+	report_add_number(object, "sip_retransmitted", counters->sip.retransmitted);
+	report_add_number(object, "sip_malformed", counters->sip.malformed);
+	report_add_number(object, "sip_stray", counters->sip.stray);
+	report_add_number(object, "sip_inadmissible", counters->sip.inadmissible);
+	report_add_number(object, "sip_overloaded", counters->sip.overloaded);
+	report_add_number(object, "sip_timeouts", counters->sip.timeouts);
+	report_add_number(object, "registrations", counters->registrations);
+	report_add_number(object, "registration_failures", counters->registration_failures);
+	report_add_number(object, "authentications", counters->authentications);
+	report_add_number(object, "resynchronisations", counters->resynchronisations);
+	report_add_number(object, "calls_placed", counters->calls_placed);
+	report_add_number(object, "calls_received", counters->calls_received);
+	report_add_number(object, "compressed_messages", counters->compressed_messages);
+	report_add_number(object, "compressed_plain_bytes", counters->compressed_plain_bytes);
+	report_add_number(object, "compressed_wire_bytes", counters->compressed_wire_bytes);
+	report_add_number(object, "nacks_sent", counters->nacks_sent);
+	report_add_number(object, "nacks_received", counters->nacks_received);
 }
 
 json_t *report_stats(const struct agent *agent)
@@ -213,7 +215,7 @@ json_t *report_event(const struct ue *ue, const struct ue_event *event)
 	report_add_text(object, "event", is_call ? "call" : "registration");
 	report_add_text(object, "ue", ue_name(ue));
 	if (is_call) {
-		add_number(object, "call", event->call.id);
+		report_add_number(object, "call", event->call.id);
 		add_call_fields(object, &event->call);
 	} else {
 		report_add_text(object, "state", ue_state_names[event->state]);

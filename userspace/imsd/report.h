@@ -16,6 +16,7 @@ json_t *report_event(const struct ue *ue, const struct ue_event *event);
 json_t *report_success(void);
 json_t *report_failure(const char *why);
 
+void report_add_number(json_t *object, const char *key, u64 number);
 /* Each adds nothing for NULL, or for 0. Text is made safe to print first. */
 void report_add_text(json_t *object, const char *key, const char *text);
 void report_add_nonzero(json_t *object, const char *key, u64 number);

@@ -5,6 +5,7 @@
 
 #include "base/paths.h"
 #include "imsd/section.h"
+#include "imsd/voice.h"
 
 #define LONGEST_KEY_NAME 24
 
@@ -74,6 +75,13 @@ static const struct setting ue_settings[] = {
 	{ UE("auto_answer", ue.auto_answer, flag) },
 	{ UE("preconditions", ue.preconditions, choice), NAMES(precondition_names) },
 	{ UE("max_calls", ue.max_calls, number), RANGE(1, 256) },
+	{ UE("codecs", ue.codecs, codecs) },
+	{ UE("amr_modes", ue.codecs.mode_sets[CODEC_AMR], mode_set), .min = CODEC_AMR },
+	{ UE("amr_wb_modes", ue.codecs.mode_sets[CODEC_AMR_WB], mode_set), .min = CODEC_AMR_WB },
+	{ UE("play", ue.sound.play, text) },
+	{ UE("record_dir", ue.sound.record_dir, text) },
+	{ UE("audio_device", ue.sound.device, text) },
+	{ UE("rtp", ue.sound.rtp, endpoint) },
 	{ UE("expires", ue.expires, number), RANGE(1, INT32_MAX) },
 	{ UE("access_network_info", ue.access.network_info, text) },
 	{ UE("t1", ue.timing.t1, number), RANGE(10, 60000) },
@@ -308,7 +316,7 @@ static int complete_ue(struct section *section, struct error *err)
 		return -EINVAL;
 	if (account->ue.timing.t2 < account->ue.timing.t1)
 		return error_set(err, EINVAL, "needs a t2 of at least t1");
-	return 0;
+	return voice_complete_config(&account->ue, err);
 }
 
 void daemon_section_init(struct daemon_section *daemon)
@@ -345,7 +353,6 @@ struct ue_section *ue_section_new(struct str name)
 		.auto_register = true,
 		.expires = 600000, /* TS 24.229 5.1.1.2.1 */
 		.max_calls = 1,
-		.codecs = { { CODEC_PCMU, CODEC_PCMA }, 2 },
 		.timing = { .t1 = 2000, .t2 = 16000, .t4 = 17000 }, /* TS 24.229 7.7 */
 	};
 	if (account->ue.name)

@@ -236,8 +236,7 @@ static void show_address(const struct setting *setting, const void *field, struc
 		buf_puts(out, addr_ip_text(field).text);
 }
 
-/* Items stand between commas or white space. Empty at the end. */
-static struct str take_item(struct str *rest)
+struct str setting_take_item(struct str *rest)
 {
 	struct str item;
 
@@ -258,7 +257,7 @@ static int parse_name_servers(const struct setting *setting, void *field, struct
 	struct str item;
 	int ret = 0;
 
-	while (!ret && (item = take_item(&value)).len) {
+	while (!ret && (item = setting_take_item(&value)).len) {
 		ret = parse_address(setting, &addr, item, err);
 		if (!ret)
 			buf_printf(&list, "%s%s", list.len ? "," : "", addr_ip_text(&addr).text);
@@ -276,7 +275,7 @@ static int parse_dial_numbers(const struct setting *setting, void *field, struct
 	struct str item;
 	int ret;
 
-	while ((item = take_item(&value)).len && is_digits(item))
+	while ((item = setting_take_item(&value)).len && is_digits(item))
 		buf_printf(&list, "%s%.*s", list.len ? "," : "", STR_ARG(item));
 	if (item.len || !list.len)
 		ret = refuse(err, "takes numbers of digits alone, such as 110, 119");
@@ -321,7 +320,7 @@ static int parse_pcscfs(const struct setting *setting, void *field, struct str v
 	size_t count = 0;
 	int ret = 0;
 
-	while (take_item(&rest).len)
+	while (setting_take_item(&rest).len)
 		count++;
 	if (!count || count > MAX_PCSCFS)
 		return refuse(err, "takes from 1 to %d P-CSCFs", MAX_PCSCFS);
@@ -329,7 +328,7 @@ static int parse_pcscfs(const struct setting *setting, void *field, struct str v
 	if (!list->entries)
 		return error_set(err, ENOMEM, "out of memory");
 	while (!ret && list->count < count)
-		ret = parse_pcscf(&list->entries[list->count++], take_item(&value), err);
+		ret = parse_pcscf(&list->entries[list->count++], setting_take_item(&value), err);
 	return ret;
 }
 
@@ -368,7 +367,7 @@ static int parse_pcscf_sources(const struct setting *setting, void *field, struc
 	struct str item;
 
 	list->count = 0;
-	while ((item = take_item(&value)).len) {
+	while ((item = setting_take_item(&value)).len) {
 		int source = str_index(item, pcscf_source_names, ARRAY_SIZE(pcscf_source_names));
 
 		if (source < 0 || seen & 1U << source)
@@ -403,7 +402,7 @@ static int parse_algorithms(const struct setting *setting, void *field, struct s
 	struct str item;
 
 	list->count = 0;
-	while ((item = take_item(&value)).len) {
+	while ((item = setting_take_item(&value)).len) {
 		struct str alg = str_cut(&item, '/');
 
 		if (!algorithms_parse(&pair, alg, item))
@@ -434,7 +433,7 @@ static int parse_security_modes(const struct setting *setting, void *field, stru
 	struct str item;
 
 	list->count = 0;
-	while ((item = take_item(&value)).len) {
+	while ((item = setting_take_item(&value)).len) {
 		int mode = str_index(item, security_mode_names, ARRAY_SIZE(security_mode_names));
 
 		if (mode < 0 || security_mode_allowed(list, (enum security_mode)mode))

@@ -25,6 +25,9 @@ struct setting {
 	const char *const *names;
 };
 
+/* The next of a list, between commas or white space. Empty at the end. */
+struct str setting_take_item(struct str *rest);
+
 /* The type of the field follows each. */
 extern const struct setting_kind setting_text; /* char * */
 extern const struct setting_kind setting_secret; /* char * */

@@ -3,6 +3,7 @@
 
 #include "imsd/report.h"
 #include "imsd/verbs.h"
+#include "imsd/voice.h"
 
 struct arguments {
 	const char *verb;
@@ -12,6 +13,8 @@ struct arguments {
 	json_int_t status;
 	int update;
 	int anonymous;
+	const char *digits;
+	struct sound_arguments sound;
 };
 
 struct verb {
@@ -78,14 +81,30 @@ static int run_deregister(struct conversation *talk, const struct arguments *arg
 
 static int run_call(struct conversation *talk, const struct arguments *args, struct error *err)
 {
+	struct sound_spec sound;
+
+	if (voice_parse_sound(&sound, &args->sound, err))
+		return -EINVAL;
 	talk->awaited = AWAIT_CALL_ACTIVE;
-	return ue_call(talk->ue, args->uri, args->anonymous, &talk->id, err);
+	return ue_call(talk->ue, args->uri, args->anonymous, &sound, &talk->id, err);
 }
 
 static int run_answer(struct conversation *talk, const struct arguments *args, struct error *err)
 {
+	struct sound_spec sound;
+
+	if (voice_parse_sound(&sound, &args->sound, err))
+		return -EINVAL;
 	talk->awaited = AWAIT_CALL_ACTIVE;
-	return ue_answer(talk->ue, &talk->id, err);
+	return ue_answer(talk->ue, &talk->id, &sound, err);
+}
+
+static int run_dtmf(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	if (!args->digits)
+		return error_set(err, EINVAL, "dtmf needs \"digits\"");
+	talk->awaited = AWAIT_RESPONSE;
+	return ue_dtmf(talk->ue, talk->id, args->digits, &talk->id, err);
 }
 
 static int run_hangup(struct conversation *talk, const struct arguments *args, struct error *err)
@@ -121,6 +140,7 @@ static const struct verb verbs[] = {
 	{ "call", run_call, true, true },	   { "answer", run_answer, true, false },
 	{ "hangup", run_hangup, true, false },	   { "hold", run_hold, true, false },
 	{ "resume", run_resume, true, false },	   { "options", run_options, true, true },
+	{ "dtmf", run_dtmf, true, false },
 };
 
 static const struct verb *find_verb(const char *name)
@@ -156,8 +176,15 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 {
 	/* clang-format off */
 	return json_unpack_ex(request, fault, JSON_STRICT,
-			      "{s:s, s?s, s?s, s?I, s?I, s?b, s?b}",
+			      "{s:s, s?s, s?s, s?s, s?s, s?I, s?s,"
+			      " s?s, s?s, s?I, s?I, s?b, s?b}",
 			      "verb", &args->verb,
+			      "play", &args->sound.play,
+			      "record", &args->sound.record,
+			      "device", &args->sound.device,
+			      "rtp", &args->sound.rtp,
+			      "rtp_port", &args->sound.rtp_port,
+			      "digits", &args->digits,
 			      "ue", &args->ue,
 			      "uri", &args->uri,
 			      "call", &args->call,
@@ -212,8 +239,9 @@ static void observe_call(struct conversation *talk, const struct ue_event *event
 {
 	bool ended = event->call.state == CALL_ENDED;
 
-	if (talk->awaited == AWAIT_CALL_ACTIVE && (ended || event->call.state == CALL_ACTIVE))
-		conclude(talk, event, ended);
+	if (talk->awaited == AWAIT_CALL_ACTIVE &&
+	    (ended || event->failed || event->call.state == CALL_ACTIVE))
+		conclude(talk, event, ended || event->failed);
 	else if (talk->awaited == AWAIT_CALL_END && ended)
 		conclude(talk, event, event->failed);
 	else if ((talk->awaited == AWAIT_HOLD || talk->awaited == AWAIT_RESUMPTION) &&
@@ -226,7 +254,9 @@ void verb_observe(struct conversation *talk, struct ue *ue, const struct ue_even
 	if (!talk->awaited || (talk->ue && talk->ue != ue))
 		return;
 	if (talk->awaited == AWAIT_EVENTS) {
-		if (event->type != UE_EVENT_REQUEST)
+		if (event->type == UE_EVENT_DIGIT)
+			client_notify(&talk->client, voice_report_digit(ue, event));
+		else if (event->type != UE_EVENT_REQUEST)
 			client_notify(&talk->client, report_event(ue, event));
 	} else if (event->type == UE_EVENT_REGISTRATION) {
 		observe_registration(talk, event);

@@ -8,6 +8,8 @@ const struct codec_info codecs[CODEC_COUNT] = {
 	[CODEC_PCMA] = { "PCMA", 8000, 64, 8, 0 },
 };
 
+const char *const packing_names[] = { "bandwidth-efficient", "octet-aligned" };
+
 /* The clock rate of a one-channel a=rtpmap for @name, or 0. */
 static u32 rate_of(struct str rtpmap, const char *name)
 {
@@ -24,17 +26,24 @@ u32 media_dtmf_rate(struct str rtpmap)
 	return rate_of(rtpmap, "telephone-event");
 }
 
-static bool parse_mode_set(struct media_format *format, struct str modes)
+bool mode_set_parse(u16 *mode_set, enum codec_id codec, struct str text)
 {
 	u32 mode;
 
-	while (modes.p) {
-		if (!str_to_u32(str_trim(str_cut(&modes, ',')), codecs[format->codec].modes - 1U,
-				&mode))
+	*mode_set = 0;
+	while (text.p) {
+		if (!str_to_u32(str_trim(str_cut(&text, ',')), codecs[codec].modes - 1U, &mode))
 			return false;
-		format->mode_set |= 1U << mode;
+		*mode_set |= 1U << mode;
 	}
 	return true;
+}
+
+void mode_set_write(struct buf *out, u16 mode_set)
+{
+	for (unsigned int mode = 0; mode_set >> mode; mode++)
+		if (mode_set >> mode & 1)
+			buf_printf(out, "%u%s", mode, mode_set >> mode > 1 ? "," : "");
 }
 
 /* RFC 4867 8.3.1: what changes the payload's layout must be supported, or the format refused. */
@@ -47,7 +56,7 @@ static bool parse_amr(struct media_format *format, struct str fmtp)
 		if (str_is(name, "octet-align"))
 			format->octet_aligned = on;
 		else if (str_is(name, "mode-set") ?
-				 !parse_mode_set(format, value) :
+				 !mode_set_parse(&format->mode_set, format->codec, value) :
 				 str_is(name, "interleaving") ||
 					 (on &&
 					  (str_is(name, "crc") || str_is(name, "robust-sorting"))))
@@ -74,19 +83,14 @@ bool media_format_parse(struct media_format *format, u8 payload_type, struct str
 void media_format_write(struct buf *out, const struct media_format *format)
 {
 	const struct codec_info *codec = &codecs[format->codec];
-	const char *separator = ";mode-set=";
 
 	buf_printf(out, "a=rtpmap:%u %s/%u\r\n", format->payload_type, codec->name, codec->rate);
 	if (!codec->modes)
 		return;
-	buf_printf(out, "a=fmtp:%u %smax-red=0", format->payload_type,
-		   format->octet_aligned ? "octet-align=1;" : "");
-	for (unsigned int mode = 0; mode < codec->modes; mode++) {
-		if (format->mode_set >> mode & 1) {
-			buf_printf(out, "%s%u", separator, mode);
-			separator = ",";
-		}
-	}
+	buf_printf(out, "a=fmtp:%u %smode-change-capability=2;max-red=0%s", format->payload_type,
+		   format->octet_aligned ? "octet-align=1;" : "",
+		   format->mode_set ? ";mode-set=" : "");
+	mode_set_write(out, format->mode_set);
 	buf_puts(out, "\r\n");
 }
 

@@ -7,7 +7,9 @@
 #include "base/buf.h"
 
 #define NO_PAYLOAD_TYPE 0xff
-#define PACKET_MS 20
+#define PACKET_MS 20 /* one frame */
+#define MAX_PACKET_MS 120
+#define MAX_FRAME_SAMPLES 320
 
 enum codec_id {
 	CODEC_AMR_WB,
@@ -27,9 +29,27 @@ struct codec_info {
 
 extern const struct codec_info codecs[CODEC_COUNT];
 
+static inline u32 codec_frame_samples(enum codec_id id)
+{
+	return codecs[id].rate * PACKET_MS / 1000;
+}
+
+enum packing {
+	PACKING_BANDWIDTH_EFFICIENT,
+	PACKING_OCTET_ALIGNED,
+	PACKING_EITHER,
+};
+
+extern const char *const packing_names[PACKING_EITHER];
+
+/* Those that a UE may use, the best first. */
 struct codec_list {
-	enum codec_id ids[CODEC_COUNT];
+	struct codec_choice {
+		enum codec_id id;
+		enum packing packing;
+	} choices[CODEC_COUNT];
 	size_t count;
+	u16 mode_sets[CODEC_COUNT]; /* by codec */
 };
 
 struct media_format {
@@ -49,12 +69,17 @@ struct media_params {
 	u8 receive_dtmf_payload_type;
 	u32 packet_ms; /* what the peer likes to receive: a multiple of PACKET_MS */
 	bool send, receive;
+	bool without_rtcp; /* the peer gives it no bandwidth */
 };
 
 /* From a=rtpmap and a=fmtp, either of which may be absent. False if we cannot use it. */
 bool media_format_parse(struct media_format *format, u8 payload_type, struct str rtpmap,
 			struct str fmtp);
 void media_format_write(struct buf *out, const struct media_format *format);
+
+/* "0,2,5", as in a=fmtp. */
+bool mode_set_parse(u16 *mode_set, enum codec_id codec, struct str text);
+void mode_set_write(struct buf *out, u16 mode_set);
 
 /* Whether the two are the same codec, packed the same way. */
 bool media_format_matches(const struct media_format *a, const struct media_format *b);

@@ -21,6 +21,7 @@ static struct call_info info_of(const struct call *call)
 		.emergency = call->emergency,
 		.state = call->state,
 		.remote = call->remote,
+		.stream = call->stream,
 		.holding = session && session->agreed_stance.holding,
 		.held = session && session->held_by_peer,
 	};
@@ -60,6 +61,7 @@ void call_set_state(struct call *call, enum call_state state, u16 status)
 	if (state == CALL_ACTIVE)
 		ue_log(INFO, call->ue, "call %u with %s is active", call->id, call->remote);
 	call->state = state;
+	voice_review(call);
 	call_announce(call, false, status, NULL);
 }
 
@@ -79,13 +81,13 @@ void calls_media_changed(struct ue *ue)
 void call_free(struct call *call)
 {
 	list_del(&call->link);
+	voice_close(call);
 	timer_stop(&call->ring);
 	sip_client_release(&call->client);
 	sip_server_release(&call->server);
 	list_for_each_entry_safe(struct leg, leg, &call->legs, link)
 		leg_free(leg);
 	session_clear(&call->first_offer);
-	media_ports_close(&call->ports);
 	free(call->remote);
 	free(call);
 }
@@ -174,6 +176,8 @@ void call_hang_up(struct call *call, u16 refusal, const char *fault)
 		call_end(call, fault, refusal, fault ? fault : "refused");
 	} else if (call->confirmed) {
 		call_send_bye(call);
+	} else if (!call->incoming && !call->emergency && !call->invites) {
+		call_end(call, fault, 0, fault ? fault : "cancelled");
 	} else {
 		/* RFC 3261 15: a callee's BYE waits for the ACK, and a caller's for a 2xx. */
 		if (call->emergency)
@@ -219,16 +223,6 @@ struct call *call_new(struct ue *ue, struct str remote, bool incoming)
 	timer_init(&call->ring, ue_timers(ue), on_rung_out);
 	timer_start(&call->ring, RING_TIMEOUT_S * MS_PER_S);
 	return call;
-}
-
-int call_open_media(struct call *call, struct session *session)
-{
-	const struct ue_config *config = call->ue->config;
-	int ret = media_ports_open(&call->ports, &security_current(call->ue)->local);
-
-	session_init(session, &call->ports.local, &config->codecs);
-	session->release_5 = config->preconditions == PRECONDITIONS_REQUIRE;
-	return ret;
 }
 
 struct leg *calls_find_leg(struct ue *ue, const struct sip_message *request)

@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Calls. call.c holds a call's life; caller.c and callee.c set one up from either side;
- * emergency.c takes it to the CS domain; leg.c handles all that happens within a dialog.
+ * emergency.c takes it to the CS domain; leg.c handles all that happens within a dialog;
+ * voice.c ties it to its stream.
  */
 #ifndef UE_CALL_H
 #define UE_CALL_H
 
-#include "media/ports.h"
+#include "media/stream.h"
 #include "sip/client.h"
 #include "sip/dialog.h"
 #include "sip/server.h"
@@ -45,7 +46,8 @@ struct call {
 	char *remote;
 	const char *fault; /* why we are ending it, if not at the user's wish */
 	struct timer ring;
-	struct media_ports ports;
+	struct stream *stream; /* NULL in the CS domain */
+	u32 digits_request; /* while they are being sent */
 
 	struct list legs;
 	struct leg *leg; /* the one whose session counts; final once the call is answered */
@@ -84,7 +86,6 @@ void caller_unwanted_answer(struct sip_endpoint *ep, struct sip_client *client,
 
 /* call.c. A new call is announced by its first call_set_state(). */
 struct call *call_new(struct ue *ue, struct str remote, bool incoming);
-int call_open_media(struct call *call, struct session *session);
 void call_free(struct call *call);
 void call_set_state(struct call *call, enum call_state state, u16 status);
 void call_announce(struct call *call, bool failed, u16 status, const char *reason);
@@ -101,6 +102,18 @@ bool call_is_unanswered(const struct call *call);
 /* callee.c: takes the next step towards ringing and answering, if one is possible. */
 void callee_advance(struct call *call);
 
+/* The INVITE and its 200 wait for the call's files and device. @failure is NULL for success. */
+void caller_sound_ready(struct call *call, const struct error *failure);
+void callee_sound_ready(struct call *call, const struct error *failure);
+
+/* voice.c */
+int voice_open(struct call *call, struct session *session);
+void voice_close(struct call *call);
+/* With no @spec or an empty one, the UE's defaults. */
+int voice_set_sound(struct call *call, const struct sound_spec *spec, struct error *err);
+/* After a change to the call's state, its leg or that leg's agreement. */
+void voice_review(struct call *call);
+
 /* emergency.c */
 bool emergency_is_number(const struct ue *ue, const char *uri);
 bool emergency_is_redirection(const struct sip_message *response);
@@ -112,7 +125,7 @@ struct leg *leg_new(struct call *call);
 void leg_free(struct leg *leg);
 /* Ends all that it has under way, but keeps the dialog. */
 void leg_quiet(struct leg *leg);
-/* Sends an offer, from the event loop, if one is needed and may go. */
+/* Updates the stream, and sends an offer, from the event loop, if one is needed and may go. */
 void leg_review(struct leg *leg);
 void leg_learn(struct leg *leg, const struct sip_message *msg);
 void leg_arm_session_timer(struct leg *leg);

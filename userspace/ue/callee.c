@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Calls that we receive (TS 24.229 5.1.4). */
+#include <errno.h>
+
 #include "ue/call.h"
 #include "ue/core.h"
 #include "ue/headers.h"
@@ -68,8 +70,6 @@ static void alert(struct call *call)
 	respond(call, 180);
 	ue_log(INFO, call->ue, "call %u from %s is ringing", call->id, call->remote);
 	call_set_state(call, CALL_RINGING, 0);
-	if (call->ue->config->auto_answer)
-		call_set_state(call, CALL_ANSWERING, 0);
 }
 
 static bool can_respond(const struct call *call)
@@ -87,14 +87,48 @@ static void refresh_answer(struct call *call)
 		session_answer(session, invite->body, call_stance(call), session->qos.in_use);
 }
 
+static void answer_if_due(struct call *call)
+{
+	if (!can_respond(call) || call->state != CALL_ANSWERING)
+		return;
+	refresh_answer(call);
+	respond(call, 200);
+	voice_review(call);
+}
+
+/* A user can try again with another file, so the call rings on for them. */
+void callee_sound_ready(struct call *call, const struct error *failure)
+{
+	if (!failure) {
+		call_set_state(call, CALL_ANSWERING, 0);
+		answer_if_due(call);
+	} else if (call->ue->config->auto_answer) {
+		call_hang_up(call, 500, failure->text);
+	} else {
+		call_announce(call, true, 0, failure->text);
+	}
+}
+
+static int pick_up(struct call *call, const struct sound_spec *sound, struct error *err)
+{
+	int ret = voice_set_sound(call, sound, err);
+
+	if (!ret && stream_is_ready(call->stream))
+		callee_sound_ready(call, NULL);
+	return ret;
+}
+
 void callee_advance(struct call *call)
 {
-	if (can_respond(call) && !call->alerted && preconditions_met(call))
-		alert(call);
-	if (can_respond(call) && call->state == CALL_ANSWERING) {
-		refresh_answer(call);
-		respond(call, 200);
+	struct error err;
+
+	if (!can_respond(call) || call->alerted || !preconditions_met(call)) {
+		answer_if_due(call);
+		return;
 	}
+	alert(call);
+	if (call->ue->config->auto_answer && pick_up(call, NULL, &err))
+		callee_sound_ready(call, &err);
 }
 
 static void begin(struct call *call, struct sip_server *server)
@@ -118,7 +152,7 @@ static void begin(struct call *call, struct sip_server *server)
 static u16 prepare(struct call *call, struct sip_server *server)
 {
 	call->leg = leg_new(call);
-	if (!call->leg || call_open_media(call, &call->leg->session))
+	if (!call->leg || voice_open(call, &call->leg->session))
 		return 500;
 	return sip_dialog_from_request(&call->leg->dialog, sip_server_request(server),
 				       sip_server_tag(server)) ?
@@ -173,14 +207,14 @@ static bool is_ringing(const struct call *call)
 	return call->incoming && call->state == CALL_RINGING;
 }
 
-int ue_answer(struct ue *ue, u32 *id, struct error *err)
+int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct error *err)
 {
 	struct call *call;
 	int ret = call_choose(ue, id, is_ringing, "ringing call", &call, err);
 
 	if (ret)
 		return ret;
-	call_set_state(call, CALL_ANSWERING, 0);
-	callee_advance(call);
-	return 0;
+	if (!stream_is_ready(call->stream))
+		return error_set(err, EBUSY, "call %u is already being answered", call->id);
+	return pick_up(call, sound, err);
 }

@@ -111,6 +111,7 @@ static void on_provisional(struct call *call, const struct sip_outcome *outcome)
 	    session_take_answer(&leg->session, response->body, reliable)) {
 		leg->negotiated = reliable;
 		call->leg = leg;
+		voice_review(call);
 	}
 	if (reliable)
 		leg_send_prack(leg, response);
@@ -241,11 +242,10 @@ static int send_invite(struct call *call, const struct sip_message *previous)
 static int invite(struct call *call, struct error *err)
 {
 	struct ue *ue = call->ue;
-	int ret = call_open_media(call, &call->first_offer);
+	int ret = registration_require(ue, err);
 
 	if (ret)
-		return error_set(err, -ret, "cannot open the call's media ports: %s",
-				 strerror(-ret));
+		return ret;
 	if (ue->config->preconditions != PRECONDITIONS_NO)
 		qos_init(&call->first_offer.qos);
 	call->first_timer.seconds = SESSION_DEFAULT_SECONDS;
@@ -253,8 +253,30 @@ static int invite(struct call *call, struct error *err)
 	if (ret)
 		return error_set(err, -ret, "cannot send INVITE: %s", strerror(-ret));
 	ue->env->counters.calls_placed++;
-	call_set_state(call, CALL_CALLING, 0);
 	return 0;
+}
+
+void caller_sound_ready(struct call *call, const struct error *failure)
+{
+	struct error err;
+
+	if (failure || invite(call, &err))
+		call_end(call, true, 0, failure ? failure->text : err.text);
+}
+
+static int begin(struct call *call, const struct sound_spec *sound, struct error *err)
+{
+	int ret = voice_open(call, &call->first_offer);
+
+	if (ret)
+		return error_set(err, -ret, "cannot open the call's media ports: %s",
+				 strerror(-ret));
+	ret = voice_set_sound(call, sound, err);
+	if (!ret && stream_is_ready(call->stream))
+		ret = invite(call, err);
+	if (!ret)
+		call_set_state(call, CALL_CALLING, 0);
+	return ret;
 }
 
 static int check_can_call(struct ue *ue, struct error *err)
@@ -267,7 +289,8 @@ static int check_can_call(struct ue *ue, struct error *err)
 	return ret;
 }
 
-static int dial(struct ue *ue, const char *uri, bool anonymous, u32 *id, struct error *err)
+static int dial(struct ue *ue, const char *uri, bool anonymous, const struct sound_spec *sound,
+		u32 *id, struct error *err)
 {
 	bool emergency = emergency_is_number(ue, uri);
 	int ret = emergency ? 0 : check_can_call(ue, err);
@@ -282,7 +305,7 @@ static int dial(struct ue *ue, const char *uri, bool anonymous, u32 *id, struct 
 	if (emergency) {
 		ret = emergency_dial(call, err);
 	} else {
-		ret = invite(call, err);
+		ret = begin(call, sound, err);
 		if (ret)
 			call_free(call);
 	}
@@ -291,13 +314,14 @@ static int dial(struct ue *ue, const char *uri, bool anonymous, u32 *id, struct 
 	return ret;
 }
 
-int ue_call(struct ue *ue, const char *target, bool anonymous, u32 *id, struct error *err)
+int ue_call(struct ue *ue, const char *target, bool anonymous, const struct sound_spec *sound,
+	    u32 *id, struct error *err)
 {
 	struct buf uri = { 0 };
 	int ret = target_parse(&uri, target, ue->identity->domain, err);
 
 	if (!ret)
-		ret = dial(ue, uri.data, anonymous, id, err);
+		ret = dial(ue, uri.data, anonymous, sound, id, err);
 	buf_free(&uri);
 	return ret;
 }

@@ -5,6 +5,7 @@
 
 #include "access/access.h"
 #include "media/format.h"
+#include "media/sound.h"
 #include "sim/identity.h"
 #include "sim/sim.h"
 #include "sip/endpoint.h"
@@ -81,6 +82,7 @@ struct ue_config {
 	u32 expires;
 	u32 max_calls;
 	struct codec_list codecs;
+	struct sound_defaults sound;
 	struct sip_timing timing;
 };
 

@@ -126,7 +126,7 @@ int emergency_dial(struct call *call, struct error *err)
 		dialled_number(call->remote, digits);
 	call->emergency = true;
 	timer_stop(&call->ring);
-	media_ports_close(&call->ports);
+	voice_close(call);
 	ret = access_dial_emergency(call->ue->access, digits, on_cs_state, call, err);
 	if (ret) {
 		ue_log(ERROR, call->ue, "%s", err->text);

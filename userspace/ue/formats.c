@@ -30,18 +30,24 @@ void formats_of_codecs(struct formats *formats, const struct codec_list *list)
 
 	*formats = (struct formats){ 0 };
 	for (size_t i = 0; i < list->count; i++) {
-		const struct codec_info *codec = &codecs[list->ids[i]];
+		const struct codec_choice *choice = &list->choices[i];
+		const struct codec_info *codec = &codecs[choice->id];
 
-		for (int aligned = 0; aligned <= (codec->modes > 0); aligned++)
+		for (enum packing packing = 0; packing <= (codec->modes > 0); packing++) {
+			if (choice->packing != PACKING_EITHER && choice->packing != packing)
+				continue;
 			formats->voice[formats->count++] = (struct media_format){
-				.codec = list->ids[i],
+				.codec = choice->id,
 				.payload_type = codec->modes ? next_type++ :
 							       codec->static_payload_type,
-				.octet_aligned = aligned,
+				.octet_aligned = packing == PACKING_OCTET_ALIGNED,
+				.mode_set = list->mode_sets[choice->id],
 			};
+		}
 	}
 	for (size_t i = 0; i < list->count; i++)
-		add_dtmf(formats, codecs[list->ids[i]].rate, (u8)(next_type + formats->dtmf_count));
+		add_dtmf(formats, codecs[list->choices[i].id].rate,
+			 (u8)(next_type + formats->dtmf_count));
 }
 
 const struct media_format *formats_find(const struct formats *formats,
@@ -51,6 +57,14 @@ const struct media_format *formats_find(const struct formats *formats,
 		if (media_format_matches(&formats->voice[i], like))
 			return &formats->voice[i];
 	return NULL;
+}
+
+/* RFC 4867 8.3.1: the peer's mode-set is taken as it is or not at all. Without one, ours holds. */
+static bool agree_on_modes(struct media_format *theirs, const struct media_format *ours)
+{
+	if (ours && !theirs->mode_set)
+		theirs->mode_set = ours->mode_set;
+	return ours && !(ours->mode_set && theirs->mode_set & ~ours->mode_set);
 }
 
 void formats_of_media(struct formats *formats, const struct sdp_media *media,
@@ -70,7 +84,8 @@ void formats_of_media(struct formats *formats, const struct sdp_media *media,
 			add_dtmf(formats, dtmf_rate, (u8)type);
 		else if (media_format_parse(&format, (u8)type, rtpmap,
 					    sdp_format_attribute(media, "fmtp", word)) &&
-			 formats_find(allowed, &format) && !formats_find(formats, &format))
+			 agree_on_modes(&format, formats_find(allowed, &format)) &&
+			 !formats_find(formats, &format))
 			formats->voice[formats->count++] = format;
 	}
 }

@@ -19,7 +19,7 @@ struct formats {
 	size_t dtmf_count;
 };
 
-/* All that we can offer with these codecs: AMR in both packings, and telephone-event. */
+/* All that we can offer with these codecs: AMR in each packing, and telephone-event. */
 void formats_of_codecs(struct formats *formats, const struct codec_list *list);
 
 /* Those of @media that match one of @allowed, in its order and with its numbers. */

@@ -24,6 +24,7 @@ void leg_learn(struct leg *leg, const struct sip_message *msg)
 
 void leg_review(struct leg *leg)
 {
+	voice_review(leg->call);
 	if (!timer_running(&leg->next_offer))
 		timer_start(&leg->next_offer, 0);
 }
@@ -426,8 +427,10 @@ void leg_quiet(struct leg *leg)
 
 void leg_free(struct leg *leg)
 {
-	if (leg->call->leg == leg)
+	if (leg->call->leg == leg) {
 		leg->call->leg = NULL;
+		voice_review(leg->call);
+	}
 	leg_quiet(leg);
 	list_del(&leg->link);
 	sip_dialog_clear(&leg->dialog);

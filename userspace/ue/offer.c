@@ -4,8 +4,6 @@
 #include "base/random.h"
 #include "ue/offer.h"
 
-#define MAX_PACKET_MS 120
-
 void session_init(struct session *session, const struct addr *local, const struct codec_list *list)
 {
 	*session = (struct session){ .local = *local, .id = random_between(1, INT32_MAX) };
@@ -142,21 +140,40 @@ static void agree_on_addresses(struct media_params *params, const struct sdp_med
 	params->remote_rtcp = addr_with_port(&remote, (u16)rtcp_port);
 }
 
+static bool has_line(struct str lines, const char *line)
+{
+	while (lines.len)
+		if (str_is(str_trim(str_cut(&lines, '\n')), line))
+			return true;
+	return false;
+}
+
+static u32 packet_ms_for(const struct sdp_media *media)
+{
+	u32 liked = PACKET_MS, most = MAX_PACKET_MS;
+
+	str_to_u32(sdp_attribute(media, "ptime"), MAX_PACKET_MS, &liked);
+	str_to_u32(sdp_attribute(media, "maxptime"), MAX_PACKET_MS, &most);
+	return MAX(MIN(liked, most) / PACKET_MS, 1) * PACKET_MS;
+}
+
 /* @theirs has the peer's numbers for the formats, and session->offered has ours. */
 static void agree(struct session *session, const struct sdp_media *media,
 		  const struct formats *theirs, bool send, bool receive)
 {
-	u32 rate = codecs[theirs->voice[0].codec].rate, packet_ms = PACKET_MS;
+	u32 rate = codecs[theirs->voice[0].codec].rate;
 
-	str_to_u32(sdp_attribute(media, "ptime"), MAX_PACKET_MS, &packet_ms);
 	session->agreed = (struct media_params){
 		.format = theirs->voice[0],
 		.dtmf_payload_type = formats_dtmf_payload_type(theirs, rate),
 		.receive_payload_type = session->offered.voice[0].payload_type,
 		.receive_dtmf_payload_type = formats_dtmf_payload_type(&session->offered, rate),
-		.packet_ms = MAX(packet_ms / PACKET_MS, 1) * PACKET_MS,
+		.packet_ms = packet_ms_for(media),
 		.send = send && receives(media->direction),
 		.receive = receive && sends(media->direction),
+		/* RFC 3556 2 */
+		.without_rtcp = has_line(media->lines, "b=RS:0") &&
+				has_line(media->lines, "b=RR:0"),
 	};
 	agree_on_addresses(&session->agreed, media);
 }

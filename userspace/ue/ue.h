@@ -11,6 +11,7 @@
 #include "sim/sim.h"
 #include "ue/config.h"
 
+struct stream;
 struct ue;
 
 enum ue_state {
@@ -38,11 +39,13 @@ struct call_info {
 	bool held; /* the other side has */
 	enum call_state state;
 	const char *remote;
+	const struct stream *stream; /* or NULL */
 };
 
 enum ue_event_type {
 	UE_EVENT_REGISTRATION,
 	UE_EVENT_CALL,
+	UE_EVENT_DIGIT, /* DTMF in the call of that id */
 	UE_EVENT_REQUEST, /* a stand-alone request of ours has ended */
 };
 
@@ -50,6 +53,7 @@ struct ue_event {
 	enum ue_event_type type;
 	enum ue_state state;
 	struct call_info call;
+	char digit;
 	u32 request;
 	bool failed;
 	u16 status; /* of the response behind the event, or 0 */
@@ -104,14 +108,17 @@ void ue_register(struct ue *ue);
 void ue_deregister(struct ue *ue);
 
 /* @target is as target_parse() takes it. */
-int ue_call(struct ue *ue, const char *target, bool anonymous, u32 *id, struct error *err);
+int ue_call(struct ue *ue, const char *target, bool anonymous, const struct sound_spec *sound,
+	    u32 *id, struct error *err);
 int ue_options(struct ue *ue, const char *target, u32 *id, struct error *err);
 
 /* Each takes a call's @id, or 0 for the only one that fits, and first stores the one it chose. */
-int ue_answer(struct ue *ue, u32 *id, struct error *err);
+int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct error *err);
 /* @status refuses a ringing call; 0 for the usual one. */
 int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
 int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err);
+/* It ends as the request @id. */
+int ue_dtmf(struct ue *ue, u32 call, const char *digits, u32 *id, struct error *err);
 
 struct ue_status {
 	enum ue_state state;

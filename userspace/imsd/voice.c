@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+
+#include "imsd/report.h"
+#include "imsd/voice.h"
+#include "media/amr_codec.h"
+#include "media/stream.h"
+
+static int parse_choice(struct codec_choice *choice, struct str item, struct error *err)
+{
+	struct str name = str_cut(&item, '/');
+	int packing = item.p ? str_index(item, packing_names, PACKING_EITHER) : PACKING_EITHER;
+	enum codec_id id = 0;
+
+	while (id < CODEC_COUNT && !str_is(name, codecs[id].name))
+		id++;
+	if (id == CODEC_COUNT || packing < 0 || (item.p && !codecs[id].modes))
+		return error_set(
+			err, EINVAL,
+			"takes AMR-WB, AMR, PCMU and PCMA; the first two may end in /%s or /%s",
+			packing_names[0], packing_names[1]);
+	if (!codec_is_built_in(id))
+		return error_set(
+			err, ENOTSUP, "has %s, but imsd was built without %s", codecs[id].name,
+			id == CODEC_AMR ? "opencore-amrnb" : "opencore-amrwb or vo-amrwbenc");
+	*choice = (struct codec_choice){ id, (enum packing)packing };
+	return 0;
+}
+
+static int parse_codecs(const struct setting *setting, void *field, struct str value,
+			struct error *err)
+{
+	struct codec_list *list = field;
+	struct codec_choice choice;
+	struct str item;
+
+	while ((item = setting_take_item(&value)).len) {
+		if (parse_choice(&choice, item, err))
+			return -EINVAL;
+		for (size_t i = 0; i < list->count; i++)
+			if (list->choices[i].id == choice.id)
+				return error_set(err, EINVAL, "has %s twice; keep one",
+						 codecs[choice.id].name);
+		list->choices[list->count++] = choice;
+	}
+	return list->count ? 0 : error_set(err, EINVAL, "needs at least one codec");
+}
+
+static void show_codecs(const struct setting *setting, const void *field, struct buf *out)
+{
+	const struct codec_list *list = field;
+
+	for (size_t i = 0; i < list->count; i++) {
+		buf_printf(out, "%s%s", i ? ", " : "", codecs[list->choices[i].id].name);
+		if (list->choices[i].packing != PACKING_EITHER)
+			buf_printf(out, "/%s", packing_names[list->choices[i].packing]);
+	}
+}
+
+static int parse_modes(const struct setting *setting, void *field, struct str value,
+		       struct error *err)
+{
+	if (mode_set_parse(field, setting->min, value))
+		return 0;
+	return error_set(err, EINVAL, "takes modes from 0 to %d, between commas",
+			 codecs[setting->min].modes - 1);
+}
+
+static void show_modes(const struct setting *setting, const void *field, struct buf *out)
+{
+	mode_set_write(out, *(const u16 *)field);
+}
+
+static int parse_endpoint(const struct setting *setting, void *field, struct str value,
+			  struct error *err)
+{
+	struct addr *addr = field;
+	struct str host;
+	u16 port;
+
+	if (!sip_parse_host_port(value, &host, &port) || !port || !addr_parse_ip(addr, host))
+		return error_set(err, EINVAL,
+				 "must be an address and a port, as 127.0.0.1:4000 or [::1]:4000");
+	*addr = addr_with_port(addr, port);
+	return 0;
+}
+
+static void show_endpoint(const struct setting *setting, const void *field, struct buf *out)
+{
+	if (addr_family(field))
+		buf_puts(out, addr_text(field).text);
+}
+
+const struct setting_kind setting_codecs = { parse_codecs, show_codecs, NULL };
+const struct setting_kind setting_mode_set = { parse_modes, show_modes, NULL };
+const struct setting_kind setting_endpoint = { parse_endpoint, show_endpoint, NULL };
+
+int voice_complete_config(struct ue_config *config, struct error *err)
+{
+	struct sound_spec spec = sound_spec_of(&config->sound);
+	struct codec_list *list = &config->codecs;
+	bool given = list->count;
+	int ret = sound_spec_check(&spec, err);
+
+	for (enum codec_id id = 0; !given && id < CODEC_COUNT; id++)
+		if (codec_is_built_in(id))
+			list->choices[list->count++] = (struct codec_choice){ id, PACKING_EITHER };
+	return ret;
+}
+
+int voice_parse_sound(struct sound_spec *spec, const struct sound_arguments *args,
+		      struct error *err)
+{
+	*spec = (struct sound_spec){
+		.play = args->play,
+		.record = args->record,
+		.device = args->device,
+		.rtp_port = (u16)args->rtp_port,
+	};
+	if (spec->rtp_port != args->rtp_port)
+		return error_set(err, EINVAL, "rtp_port must be from 1 to 65535");
+	if (args->rtp && parse_endpoint(NULL, &spec->rtp, str_from(args->rtp), err)) {
+		error_prefix(err, "rtp ");
+		return -EINVAL;
+	}
+	return 0;
+}
+
+static void add_address(json_t *media, const char *key, const struct addr *addr)
+{
+	if (addr_family(addr))
+		report_add_text(media, key, addr_text(addr).text);
+}
+
+static void add_agreement(json_t *media, const struct media_params *params)
+{
+	const struct codec_info *codec = &codecs[params->format.codec];
+	struct buf modes = { 0 };
+
+	report_add_text(media, "codec", codec->name);
+	report_add_number(media, "rate", codec->rate);
+	if (codec->modes)
+		report_add_text(media, "packing", packing_names[params->format.octet_aligned]);
+	mode_set_write(&modes, params->format.mode_set);
+	report_add_text(media, "mode_set", modes.data);
+	buf_free(&modes);
+	report_add_number(media, "payload_type", params->format.payload_type);
+	if (params->dtmf_payload_type != NO_PAYLOAD_TYPE)
+		report_add_number(media, "dtmf_payload_type", params->dtmf_payload_type);
+	add_address(media, "remote", &params->remote);
+}
+
+static void add_counts(json_t *media, const struct stream_status *status)
+{
+	const struct peer_view *view = &status->peer_view;
+
+	report_add_number(media, "sent", status->sent);
+	report_add_number(media, "received", status->received);
+	report_add_number(media, "lost", status->lost);
+	report_add_number(media, "discarded", status->discarded);
+	report_add_number(media, "concealed", status->concealed);
+	report_add_number(media, "jitter_ms", status->jitter_ms);
+	if (view->known) {
+		report_add_number(media, "remote_lost", view->lost);
+		report_add_number(media, "remote_jitter_ms", view->jitter_ms);
+	}
+	if (view->has_round_trip)
+		report_add_number(media, "round_trip_ms", view->round_trip_ms);
+}
+
+void voice_report_media(json_t *call, const struct stream *stream)
+{
+	struct stream_status status;
+	json_t *media;
+
+	if (!stream || !stream_status(stream, &status))
+		return;
+	media = json_object();
+	add_agreement(media, &status.params);
+	add_address(media, "local", &status.local);
+	json_object_set_new(media, "sending", json_boolean(status.sending));
+	json_object_set_new(media, "receiving", json_boolean(status.receiving));
+	add_counts(media, &status);
+	report_add_text(media, "play", status.sound.play);
+	report_add_text(media, "record", status.sound.record);
+	report_add_text(media, "device", status.sound.device);
+	add_address(media, "rtp", &status.sound.rtp);
+	add_address(media, "rtp_local", &status.handoff_local);
+	report_add_text(media, "fault", status.failure);
+	json_object_set_new(call, "media", media);
+}
+
+json_t *voice_report_digit(const struct ue *ue, const struct ue_event *event)
+{
+	json_t *object = json_object();
+
+	report_add_text(object, "event", "dtmf");
+	report_add_text(object, "ue", ue_name(ue));
+	report_add_number(object, "call", event->call.id);
+	report_add_text(object, "digit", (char[]){ event->digit, '\0' });
+	return object;
+}

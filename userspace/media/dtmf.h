@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: MIT */
+/* Digits as telephone events (RFC 4733). */
+#ifndef MEDIA_DTMF_H
+#define MEDIA_DTMF_H
+
+#include "base/error.h"
+#include "media/rtp.h"
+
+#define DTMF_MAX_DIGITS 128
+#define DTMF_EVENT_SIZE 4
+#define DTMF_HISTORY 8
+
+/* All zeros is an idle one. */
+struct dtmf_sender {
+	u8 events[DTMF_MAX_DIGITS];
+	u32 count, next;
+	u32 step; /* packet intervals into the present digit */
+	u32 began;
+	u8 payload[DTMF_EVENT_SIZE];
+};
+
+int dtmf_queue(struct dtmf_sender *sender, const char *digits, struct error *err);
+
+static inline bool dtmf_is_sending(const struct dtmf_sender *sender)
+{
+	return sender->next < sender->count;
+}
+
+/* Once for each frame of @samples that begins at @timestamp. False if it has no packet for that. */
+bool dtmf_step(struct dtmf_sender *sender, u32 timestamp, u32 samples, struct rtp_packet *packet);
+
+/* The starts of the last few events: each comes in many packets, in any order. */
+struct dtmf_receiver {
+	u32 began[DTMF_HISTORY];
+	u32 count;
+};
+
+typedef void dtmf_digit_fn(void *ctx, char digit);
+
+/* Calls @fn for each digit that is new. False for a malformed payload. */
+bool dtmf_receive(struct dtmf_receiver *receiver, const struct rtp_packet *packet,
+		  dtmf_digit_fn *fn, void *ctx);
+
+#endif

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
+#include "media/amr_codec.h"
+#include "media/encoder.h"
+#include "media/g711.h"
+
+#define MAX_FRAMES (MAX_PACKET_MS / PACKET_MS)
+#define G711_FRAME_SIZE 160
+
+struct encoder {
+	struct media_format format;
+	size_t frames_per_packet;
+	u32 next_timestamp;
+	bool talking; /* the last frame was speech */
+
+	/* The packet in the making. */
+	size_t count;
+	u32 timestamp;
+	bool marker;
+	u8 payload[MAX_FRAMES * G711_FRAME_SIZE];
+
+	const struct amr_codec *amr;
+	void *state;
+	u8 mode, goal;
+	bool odd_frame;
+	struct amr_frame frames[MAX_FRAMES];
+};
+
+struct encoder *encoder_new(const struct media_format *format, u32 packet_ms)
+{
+	struct encoder *encoder = calloc(1, sizeof(*encoder));
+
+	if (!encoder)
+		return NULL;
+	encoder->format = *format;
+	encoder->frames_per_packet = MIN(packet_ms / PACKET_MS, MAX_FRAMES);
+	encoder->amr = amr_codec_of(format->codec);
+	if (!encoder->amr)
+		return encoder;
+	encoder_request_mode(encoder, AMR_NO_DATA);
+	encoder->mode = encoder->goal;
+	encoder->state = encoder->amr->new_encoder();
+	if (encoder->state)
+		return encoder;
+	free(encoder);
+	return NULL;
+}
+
+void encoder_free(struct encoder *encoder)
+{
+	if (encoder && encoder->amr)
+		encoder->amr->free_encoder(encoder->state);
+	free(encoder);
+}
+
+/* RFC 4867 4.3.1: AMR_NO_DATA lifts the limit, and what is no mode is ignored. */
+void encoder_request_mode(struct encoder *encoder, u8 request)
+{
+	if (request < codecs[encoder->format.codec].modes || request == AMR_NO_DATA)
+		encoder->goal = amr_mode_within(&encoder->format, request);
+}
+
+/* The mode moves to a neighbour at every other frame, which suits any gateway (RFC 4867 8.1). */
+static u8 add_amr(struct encoder *encoder, const s16 *samples)
+{
+	struct amr_frame *frame = &encoder->frames[encoder->count];
+
+	if (!encoder->odd_frame)
+		encoder->mode = amr_mode_towards(&encoder->format, encoder->mode, encoder->goal);
+	encoder->odd_frame = !encoder->odd_frame;
+	encoder->amr->encode(encoder->state, encoder->mode, samples, frame);
+	return amr_type(frame);
+}
+
+static void add_g711(struct encoder *encoder, const s16 *samples)
+{
+	u8 (*encode)(s16) = encoder->format.codec == CODEC_PCMU ? ulaw_encode : alaw_encode;
+
+	for (size_t i = 0; i < G711_FRAME_SIZE; i++)
+		encoder->payload[encoder->count * G711_FRAME_SIZE + i] = encode(samples[i]);
+}
+
+bool encoder_expects(const struct encoder *encoder, u32 timestamp)
+{
+	return timestamp == encoder->next_timestamp;
+}
+
+bool encoder_add(struct encoder *encoder, const s16 *samples, u32 timestamp)
+{
+	bool was_talking = encoder->talking && encoder_expects(encoder, timestamp), empty = false;
+
+	if (encoder->amr) {
+		u8 type = add_amr(encoder, samples);
+
+		encoder->talking = type < amr_sid_type(encoder->format.codec);
+		empty = type == AMR_NO_DATA;
+	} else {
+		add_g711(encoder, samples);
+		encoder->talking = true;
+	}
+	encoder->next_timestamp = timestamp + codec_frame_samples(encoder->format.codec);
+	/* RFC 4867 4.3.2: empty frames are not sent. */
+	if (empty)
+		return encoder->count;
+	if (!encoder->count) {
+		encoder->timestamp = timestamp;
+		encoder->marker = encoder->talking && !was_talking;
+	}
+	return ++encoder->count == encoder->frames_per_packet;
+}
+
+bool encoder_take(struct encoder *encoder, struct rtp_packet *packet)
+{
+	size_t len = encoder->count * G711_FRAME_SIZE;
+
+	if (!encoder->count)
+		return false;
+	if (encoder->amr)
+		len = amr_pack(encoder->payload, &encoder->format, encoder->frames, encoder->count);
+	*packet = (struct rtp_packet){
+		.marker = encoder->marker,
+		.payload_type = encoder->format.payload_type,
+		.timestamp = encoder->timestamp,
+		.payload = { (const char *)encoder->payload, len },
+	};
+	encoder->count = 0;
+	return true;
+}

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <unistd.h>
+
+#include "media/handoff.h"
+
+static void align(struct handoff *handoff, struct rtp_packet *packet)
+{
+	struct rtp_session *session = handoff->session;
+
+	if (!handoff->aligned || packet->ssrc != handoff->program_ssrc ||
+	    session->ssrc != handoff->our_ssrc) {
+		handoff->aligned = true;
+		handoff->program_ssrc = packet->ssrc;
+		handoff->our_ssrc = session->ssrc;
+		handoff->timestamp_shift =
+			rtp_session_timestamp(session, rtp_session_now(session)) -
+			packet->timestamp;
+		packet->marker = true;
+	}
+	packet->timestamp += handoff->timestamp_shift;
+}
+
+/* Many programs send from another port than the one that they listen on. */
+static void on_datagram(struct udp_port *port, struct str datagram, const struct addr *from)
+{
+	struct handoff *handoff = container_of(port, struct handoff, port);
+	const struct media_params *params = &handoff->session->params;
+	struct rtp_packet packet;
+
+	if (!addr_same_ip(from, &handoff->program) || !rtp_parse(&packet, datagram) ||
+	    (packet.payload_type != params->format.payload_type &&
+	     packet.payload_type != params->dtmf_payload_type)) {
+		handoff->session->discarded++;
+	} else if (!handoff->muted) {
+		align(handoff, &packet);
+		rtp_session_send(handoff->session, &packet);
+	}
+}
+
+/* The address that the kernel would send to @to from. */
+static int find_local(struct addr *local, const struct addr *to)
+{
+	int fd = socket(addr_family(to), SOCK_DGRAM | SOCK_CLOEXEC, 0), ret = 0;
+	socklen_t size = sizeof(*local);
+
+	if (fd < 0)
+		return -errno;
+	if (connect(fd, &to->sa, addr_len(to)) || getsockname(fd, &local->sa, &size))
+		ret = -errno;
+	close(fd);
+	return ret;
+}
+
+int handoff_open(struct handoff *handoff, struct rtp_session *session, const struct addr *program,
+		 u16 port, struct error *err)
+{
+	struct addr local = { 0 };
+	int ret = find_local(&local, program);
+
+	if (ret)
+		return error_set(err, -ret, "cannot hand RTP to %s: %s", addr_text(program).text,
+				 strerror(-ret));
+	local = addr_with_port(&local, port);
+	ret = udp_open(&handoff->port, session->loop, &local, on_datagram);
+	if (ret)
+		return error_set(err, -ret, "cannot take RTP on %s: %s", addr_text(&local).text,
+				 strerror(-ret));
+	if (addr_equal(&handoff->port.local, program)) {
+		udp_close(&handoff->port);
+		return error_set(err, EINVAL, "cannot hand RTP to %s: that is our own port",
+				 addr_text(program).text);
+	}
+	handoff->program = *program;
+	handoff->session = session;
+	return 0;
+}
+
+void handoff_close(struct handoff *handoff)
+{
+	udp_close(&handoff->port);
+	*handoff = (struct handoff){ 0 };
+}
+
+void handoff_review(struct handoff *handoff)
+{
+	if (!handoff_is_open(handoff))
+		return;
+	handoff->aligned &= handoff->session->params.send;
+	udp_listen(&handoff->port, handoff->session->params.send);
+}
+
+void handoff_pass(struct handoff *handoff, const struct rtp_packet *packet, u8 payload_type)
+{
+	struct rtp_packet copy = *packet;
+	u8 data[RTP_MAX_SIZE];
+
+	copy.payload_type = payload_type;
+	if (handoff_is_open(handoff) && payload_type != NO_PAYLOAD_TYPE)
+		udp_send(&handoff->port, data, rtp_write(data, &copy), &handoff->program);
+}

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Passes a call's RTP to another program and back. The program sees the payload types that we
+ * send with, both ways; the peer sees one SSRC and one clock, whatever the program does.
+ */
+#ifndef MEDIA_HANDOFF_H
+#define MEDIA_HANDOFF_H
+
+#include "media/session.h"
+
+/* All zeros is a closed one. */
+struct handoff {
+	struct udp_port port;
+	struct addr program;
+	struct rtp_session *session;
+	bool muted; /* while we send digits */
+	bool aligned; /* the next three count */
+	u32 program_ssrc, our_ssrc;
+	u32 timestamp_shift;
+};
+
+/* @port is ours, or 0 for any. */
+int handoff_open(struct handoff *handoff, struct rtp_session *session, const struct addr *program,
+		 u16 port, struct error *err);
+void handoff_close(struct handoff *handoff);
+
+static inline bool handoff_is_open(const struct handoff *handoff)
+{
+	return handoff->session;
+}
+
+/* After rtp_session_set(). */
+void handoff_review(struct handoff *handoff);
+void handoff_pass(struct handoff *handoff, const struct rtp_packet *packet, u8 payload_type);
+
+#endif

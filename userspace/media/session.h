@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: MIT */
+/* An RTP session with one peer (RFC 3550): its ports, our SSRC and numbering, and RTCP. */
+#ifndef MEDIA_SESSION_H
+#define MEDIA_SESSION_H
+
+#include "media/format.h"
+#include "media/source.h"
+#include "media/udp.h"
+
+struct rtp_session;
+/* False for a packet that is of no use. With @restart, the source's timestamps begin anew. */
+typedef bool rtp_session_receive_fn(struct rtp_session *session, const struct rtp_packet *packet,
+				    bool restart);
+
+/* What the peer's last report said of our stream. */
+struct peer_view {
+	bool known, has_round_trip;
+	u32 lost;
+	u32 jitter_ms;
+	u32 round_trip_ms;
+};
+
+struct rtp_session {
+	struct loop *loop;
+	struct udp_port rtp, rtcp;
+	rtp_session_receive_fn *receive;
+	struct media_params params;
+	u32 rate; /* 0 until it has started */
+
+	u32 ssrc;
+	u16 sequence;
+	u32 timestamp_offset;
+	u32 packets, octets; /* under this SSRC */
+	u32 packets_at_report[2];
+	bool spoken; /* under this SSRC */
+	char cname[RTCP_CNAME_LEN + 1];
+	struct timer report;
+
+	struct source source;
+	u32 last_report; /* the middle of the NTP time in the peer's last SR */
+	u64 last_report_ms;
+	struct peer_view peer_view;
+	u64 sent, discarded;
+	int send_error; /* of the last packet */
+};
+
+/* Returns 0 or -errno. */
+int rtp_session_open(struct rtp_session *session, struct loop *loop, const struct addr *local,
+		     rtp_session_receive_fn *receive);
+void rtp_session_close(struct rtp_session *session);
+
+/* Follows an agreement. With NULL it says BYE and falls silent. */
+void rtp_session_set(struct rtp_session *session, const struct media_params *params);
+
+/* Real milliseconds, whatever the rate of the loop's clock. */
+u64 rtp_session_now(const struct rtp_session *session);
+u32 rtp_session_timestamp(const struct rtp_session *session, u64 ms);
+u32 rtp_session_jitter_ms(const struct rtp_session *session);
+
+/* Gives @packet our SSRC and the next sequence number. */
+void rtp_session_send(struct rtp_session *session, struct rtp_packet *packet);
+
+#endif
