@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: MIT
-"""Two UEs register with AKA, ESP and SigComp; one calls the other; both deregister."""
+"""Two UEs register with AKA, ESP and SigComp; they talk in a call; both deregister."""
 
 import argparse
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from . import sound
+from .daemon import Reply
 from .failure import Failure, require
 from .network import Lab
 from .proxy import Proxy
@@ -13,23 +16,58 @@ from .sip import Message
 from .ue import Ue
 
 COLUMN = 27
+TONES = {"alice": 440, "bob": 660}
+TALK_SECONDS = 2
 
 
-def call(lab: Lab, caller: Ue, callee: Ue) -> None:
-    proxy = Proxy(caller, callee)
-    dial = caller.command("call", uri=callee.subscriber.impu)
+def connect(proxy: Proxy, caller: Ue, callee: Ue, callers_sound: Reply,
+            callees_sound: Reply) -> None:
+    dial = caller.command("call", uri=callee.subscriber.impu, **callers_sound)
     invite = caller.expect("INVITE")
     caller.reply(invite, 100)
     invite = proxy.forward(invite)
     proxy.forward(callee.expect(180, invite))
-    answer = callee.command("answer")
+    answer = callee.command("answer", **callees_sound)
     proxy.forward(callee.expect(200, invite))
     proxy.forward(caller.expect("ACK"))
-    lab.succeeds(dial)
-    lab.succeeds(answer)
+    caller.lab.succeeds(dial)
+    caller.lab.succeeds(answer)
+
+
+def disconnect(proxy: Proxy, caller: Ue, callee: Ue) -> None:
     hangup = caller.command("hangup")
     proxy.forward(callee.expect(200, proxy.forward(caller.expect("BYE"))))
-    lab.succeeds(hangup)
+    caller.lab.succeeds(hangup)
+
+
+def listen(listener: Ue, speaker: Ue) -> None:
+    """Wait until the listener's recording is long enough, and find the speaker's tone in it."""
+    lab, deadline = listener.lab, time.time() + 3 * listener.lab.patience
+    recording = Path(listener.status()["calls"][0]["media"]["record"])
+    while sound.duration(recording) < TALK_SECONDS:
+        require(time.time() < deadline, "demo", f"{recording} does not grow")
+        lab.wait_until(time.time() + 0.25)
+    media, played = listener.status()["calls"][0]["media"], TONES[speaker.name]
+    heard = sound.strongest_tone(recording)
+    require(heard and abs(heard - played) < played / 50, "demo",
+            f"{speaker.name} played {played} Hz, but {recording} holds {heard or 'no'} Hz")
+    print(f"  {listener.name} hears {heard} Hz: {media['codec']}, {media['received']} packets, "
+          f"{media['lost']} lost, jitter {media['jitter_ms']} ms", flush=True)
+
+
+def call(caller: Ue, callee: Ue, out: Path) -> list[str]:
+    """Returns the recordings."""
+    proxy, sounds = Proxy(caller, callee), []
+    for ue in (caller, callee):
+        tone = sound.write_tone(ue.lab.directory / f"{ue.name}.wav", TONES[ue.name], 60)
+        recording = out.resolve() / f"{ue.name}-hears.wav"
+        recording.unlink(missing_ok=True)
+        sounds.append({"play": str(tone), "record": str(recording)})
+    connect(proxy, caller, callee, *sounds)
+    listen(callee, caller)
+    listen(caller, callee)
+    disconnect(proxy, caller, callee)
+    return [each["record"] for each in sounds]
 
 
 def packet_sizes(lab: Lab, ue: Ue, from_ue: bool) -> Iterator[int]:
@@ -88,9 +126,10 @@ def run(lab: Lab, out: Path) -> None:
         command = ue.command("register")
         ue.register()
         lab.succeeds(command)
-    print("alice calls bob, who answers; alice hangs up", flush=True)
-    call(lab, alice, bob)
-    print("both deregister", flush=True)
+    print(f"alice calls bob, who answers; she plays {TONES['alice']} Hz, and he {TONES['bob']} Hz",
+          flush=True)
+    recordings = call(alice, bob, out)
+    print("alice hangs up; both deregister", flush=True)
     for ue in (alice, bob):
         ue.deregister()
         verify(ue)
@@ -106,6 +145,7 @@ def run(lab: Lab, out: Path) -> None:
     for name, count in counters.items():
         if count:
             print(f"  {name:32}{count:8}")
+    print("\nWhat each side heard:", *recordings, sep="\n  ")
     print(f"\nTo see the SIP inside ESP and SigComp (the keys are in {profile.name}/esp_sa):\n"
           f"  WIRESHARK_CONFIG_DIR={profile} wireshark {pcap}")
 
@@ -114,7 +154,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python3 -m lab.demo", description=__doc__)
     parser.add_argument("--bin", type=Path, required=True, metavar="DIR", help="where imsd is")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR",
-                        help="where the capture and its keys go")
+                        help="where the recordings, the capture and its keys go")
     parser.add_argument("--datapath", choices=("kernel", "user"), default="kernel")
     options = parser.parse_args()
     try:

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 """A proxy between two registered UEs of the lab."""
 
+from collections.abc import Callable
+
 from . import headers
 from .sip import Fields, Message
 from .ue import Ue
@@ -11,9 +13,13 @@ FIRST_HOP: Fields = dict.fromkeys(
 
 
 class Proxy:
-    """Forwards one message at a time, so that a test still names each step."""
+    """Forwards one message at a time, so that a test still names each step.
 
-    def __init__(self, *ues: Ue) -> None:
+    `rewrite` gives a new body for each message that has one.
+    """
+
+    def __init__(self, *ues: Ue, rewrite: Callable[[Message], bytes] | None = None) -> None:
+        self._rewrite = rewrite
         self._ues = ues
         self._upstream: dict[Message, Message] = {}
 
@@ -21,6 +27,8 @@ class Proxy:
         """Pass a message from one UE to the other, and return what was sent."""
         sender, receiver = sorted(self._ues, key=lambda ue: ue.address != message.hop.ue_address)
         copy = Message.parse(message.raw).update(FIRST_HOP)
+        if self._rewrite and message.body:
+            copy.update({"Content-Length": None}).body = self._rewrite(message)
         if message.status:
             copy.answers(self._upstream[message.request])
             copy.update({"Via": message.values("Via")[1:]})
