@@ -3,6 +3,7 @@
 
 import base64
 import hashlib
+import hmac
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -43,11 +44,31 @@ class Milenage:
         return xor(self._encrypt(xor(block[rotation:] + block[:rotation], addend)), self._opc)
 
 
+def _prf(key: bytes, purpose: str) -> bytes:
+    """Of AKAv2 (RFC 4169 3)."""
+    return hmac.digest(key, f"http-digest-akav2-{purpose}".encode(), "md5")
+
+
 @dataclass
 class Vector:
     nonce: str
     keys: Milenage
     fault: Fault | None
+    version: int = 1
+
+    @property
+    def password(self) -> bytes:
+        keys = self.keys
+        if self.version == 1:
+            return keys.res
+        return base64.b64encode(_prf(keys.res + keys.ik + keys.ck, "password"))
+
+    @property
+    def session_keys(self) -> tuple[bytes, bytes]:
+        """CK and IK."""
+        if self.version == 1:
+            return self.keys.ck, self.keys.ik
+        return _prf(self.keys.ck, "cipherkey"), _prf(self.keys.ik, "integritykey")
 
     def resync(self, auts: str) -> int | None:
         """The card's SQN, or None if AUTS is not genuine (TS 33.102 6.3.3)."""
@@ -70,6 +91,7 @@ class Subscriber:
     k: bytes = field(default_factory=lambda: os.urandom(16), repr=False)
     opc: bytes = field(default_factory=lambda: os.urandom(16), repr=False)
     sqn: int = 0
+    password: str = ""  # for SIP Digest
     vectors: dict[str, Vector] = field(default_factory=dict, repr=False)
 
     def new_vector(self, fault: Fault | None = None) -> Vector:

@@ -25,7 +25,7 @@ PRIORITY = -15
 _prctl = ctypes.CDLL(None).prctl
 
 
-def _prepare_child() -> None:
+def prepare_child() -> None:
     _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     with suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, 0, PRIORITY)
@@ -54,7 +54,7 @@ class Command:
 
 class Daemon:
     def __init__(self, program: Path, namespace: Namespace, directory: Path,
-                 sections: Mapping[str, Settings]) -> None:
+                 sections: Mapping[str, Settings], environment: Mapping[str, str]) -> None:
         self.control = directory / "control"
         self.configuration = directory / "imsd.conf"
         self._log = directory / "imsd.log"
@@ -68,7 +68,8 @@ class Daemon:
         with self._log.open("ab") as log, namespace.entered():
             self.process = subprocess.Popen([program, "-c", self.configuration], stdout=log,
                                             stderr=log, stdin=subprocess.DEVNULL,
-                                            preexec_fn=_prepare_child)
+                                            env={**os.environ, **environment},
+                                            preexec_fn=prepare_child)
         self.exited = os.pidfd_open(self.process.pid)
 
     def close(self) -> None:

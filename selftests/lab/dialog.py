@@ -1,9 +1,17 @@
 # SPDX-License-Identifier: MIT
 """The network's end of a dialog, and the bodies that the network sends."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .sip import Message
+
+# The body of a 380 (TS 24.229 7.6)
+ALTERNATIVE_SERVICE = b"""<?xml version="1.0" encoding="UTF-8"?>
+<ims-3gpp version="1">
+ <alternative-service><type>emergency</type><reason>Use the CS domain</reason></alternative-service>
+</ims-3gpp>
+"""
 
 
 @dataclass
@@ -35,17 +43,24 @@ def sdp(address: str, codecs: dict[int, str] | None = None, network: str = "") -
     return "\r\n".join(lines).encode()
 
 
-def reginfo(version: int, identity: str, contact: str, event: str, expires: int | None) -> bytes:
-    """The full state of one registration with one contact (RFC 3680 5)."""
+def reginfo(version: int, identities: Sequence[str], contact: str, event: str, expires: int | None,
+            partial: bool = False) -> bytes:
+    """The state of a registration for each identity, with the one contact (RFC 3680 5).
+
+    All but the first are registered implicitly.
+    """
     alive = event in ("registered", "created", "refreshed", "shortened")
     state = "active" if alive else "terminated"
     expiry = "" if expires is None else f' expires="{expires}"'
-    return f"""<?xml version="1.0"?>
-<reginfo xmlns="urn:ietf:params:xml:ns:reginfo" version="{version}" state="full">
- <registration aor="{identity}" id="a7" state="{state}">
-  <contact id="76" state="{state}" event="{event}"{expiry}>
+    implicit = "created" if event == "registered" else event
+    registrations = "".join(f"""
+ <registration aor="{identity}" id="a{7 + n}" state="{state}">
+  <contact id="{76 + n}" state="{state}" event="{implicit if n else event}"{expiry}>
    <uri>{contact.replace("&", "&amp;")}</uri>
   </contact>
- </registration>
+ </registration>""" for n, identity in enumerate(identities))
+    return f"""<?xml version="1.0"?>
+<reginfo xmlns="urn:ietf:params:xml:ns:reginfo" version="{version}" \
+state="{"partial" if partial else "full"}">{registrations}
 </reginfo>
 """.encode()

@@ -47,13 +47,20 @@ class Link:
         # Stands between the wire and the lab: it may change a message, or lose it with None.
         self.tamper: Callable[[Message], Message | None] = lambda message: message
         self.compartment = Compartment()
+        self.always_compress = False  # even what the UE has not asked for
         self.nacks_sent: list[Nack] = []
         self.nacks_received: list[Nack] = []
         self.resend_on_nack = True
         self._compressed: dict[bytes, Message] = {}
         self._known: dict[tuple[object, ...], Message] = {}
 
-    # The control socket
+    # The configuration and the control socket
+
+    def configure(self, *without: str, **settings: str | int) -> None:
+        """Remove and set keys of the UE's section, for the next start of imsd."""
+        name = f"ue {self.name}"
+        self.lab.sections[name] = {**{key: value for key, value in self.lab.sections[name].items()
+                                      if key not in without}, **settings}
 
     def command(self, verb: str, **arguments: object) -> Command:
         """Start a verb; lab.outcome() or lab.succeeds() waits for its end."""
@@ -120,7 +127,7 @@ class Link:
         if stream and stream.compressed is not None:
             return stream.compressed
         asked = message.via.parameters if message.status else headers.uri(message.uri).parameters
-        return asked.get("comp") == "sigcomp"
+        return self.always_compress or asked.get("comp") == "sigcomp"
 
     def _transmit(self, message: Message, compress: bool) -> None:
         payload = message.raw

@@ -17,9 +17,10 @@ from .netlink import NLM_F_CREATE_EXCL, attribute
 
 DEVICE = "lab0"
 DEVICE_INDEX = 100
+LINK_LOCAL = "fe80::ff:fe00:1"  # of both ends, from their MAC
 
 CLONE_NEWNET = 0x40000000
-RTM_NEWLINK, RTM_GETLINK, RTM_NEWADDR = 16, 18, 20
+RTM_NEWLINK, RTM_GETLINK, RTM_NEWADDR, RTM_DELADDR = 16, 18, 20, 21
 IFLA_ADDRESS, IFLA_IFNAME, IFLA_LINKINFO, IFLA_NET_NS_FD = 1, 3, 18, 28
 IFLA_INFO_KIND, IFLA_INFO_DATA, VETH_INFO_PEER = 1, 2, 1
 IFA_LOCAL, IFA_F_NODAD = 2, 2
@@ -96,11 +97,16 @@ class Namespace:
             time.sleep(0.002)
 
     def add_address(self, address: str) -> None:
+        self._change_address(address, RTM_NEWADDR, NLM_F_CREATE_EXCL)
+
+    def remove_address(self, address: str) -> None:
+        self._change_address(address, RTM_DELADDR)
+
+    def _change_address(self, address: str, kind: int, flags: int = 0) -> None:
         family = family_of(address)
         prefix = 64 if family == socket.AF_INET6 else 24
         body = struct.pack("BBBBI", family, prefix, IFA_F_NODAD, 0, DEVICE_INDEX)
-        netlink.request(self._route, RTM_NEWADDR, body + attribute(IFA_LOCAL, packed(address)),
-                        NLM_F_CREATE_EXCL)
+        netlink.request(self._route, kind, body + attribute(IFA_LOCAL, packed(address)), flags)
 
     def _set_flags(self, index: int, flags: int) -> None:
         netlink.request(self._route, RTM_NEWLINK, IFINFO.pack(0, 0, index, flags, flags))

@@ -61,6 +61,7 @@ class Lab:
         self.remote_address = "2001:db8:2::30" if family == 6 else "198.51.100.30"
         self.sections: dict[str, Settings] = {
             "daemon": {"datapath": datapath, "clock_rate": clock_rate, **settings}}
+        self.environment: dict[str, str] = {}  # added to imsd's
         self._tunnel = tunnel
         self._daemon: Daemon | None = None
         self._ports = itertools.count(10001)
@@ -102,18 +103,24 @@ class Lab:
         self.ue_namespace.add_address(address)
         if self._tunnel:
             self._add_tunnel(address)
-        account = Subscriber(f"{name}.private@{DOMAIN}", f"sip:{name}@{DOMAIN}", DOMAIN)
+        domain = str(settings.get("domain", DOMAIN))
+        account = Subscriber(str(settings.get("impi", f"{name}.private@{domain}")),
+                             str(settings.get("impu", f"sip:{name}@{domain}")), domain)
         self.sections[f"ue {name}"] = {
-            "impi": account.impi, "impu": account.impu, "domain": DOMAIN, "k": account.k.hex(),
+            "impi": account.impi, "impu": account.impu, "domain": domain, "k": account.k.hex(),
             "opc": account.opc.hex(), "pcscf": f"{host(self.address)}:{SIP_PORT}",
             "address": address, **settings}
         self.ues.append(Ue(self, name, address, account))
         return self.ues[-1]
 
+    def at_exit(self, close: Callable[[], None]) -> None:
+        """Have something closed with the lab, after imsd."""
+        self._resources.callback(close)
+
     def start(self) -> None:
         """Start imsd; again after stop(), with the state that it saved."""
         self._daemon = Daemon(self.binaries / "imsd", self.ue_namespace, self.directory,
-                              self.sections)
+                              self.sections, self.environment)
         self._resources.callback(self._daemon.close)
 
     def stop(self) -> None:

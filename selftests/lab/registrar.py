@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
-"""Registration as the P-CSCF and the S-CSCF do it: AKA, sec-agree and the reg event package."""
+"""Registration as the P-CSCF and the S-CSCF do it: each security mode, and the reg event."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from . import aka, headers
 from .aka import Fault, Subscriber
@@ -37,12 +37,25 @@ class Registrar(Link):
     def __init__(self, lab: "Lab", name: str, address: str, subscriber: Subscriber) -> None:
         super().__init__(lab, name, address, subscriber)
         self.algorithm = "hmac-sha-1-96/aes-cbc"  # the one that the network prefers
-        self.qop = ""  # offered in challenges, if not empty
+        self.security: Literal["aka", "digest", "early"] = "aka"
+        self.aka_version = 1
+        self.qop = self.opaque = ""  # in challenges, if not empty
+        self._identities: list[str] = []
         self.service_route = f"<sip:orig@s.a1.{subscriber.domain};lr>"
         self.contact = ""
         self.sets: list[SaSet] = []
         self.subscription: Dialog | None = None
         self._version = 0
+        self._nonces: set[str] = set()  # of SIP Digest
+
+    @property
+    def identities(self) -> list[str]:
+        """For P-Associated-URI, the default one first. Unless set, the one that registers."""
+        return self._identities or [self.subscriber.impu]
+
+    @identities.setter
+    def identities(self, identities: list[str]) -> None:
+        self._identities = identities
 
     # Whole procedures
 
@@ -52,11 +65,12 @@ class Registrar(Link):
         self.subscribe(subscription)
 
     def authenticate(self, register: Message, expires: int = LONG) -> Message:
-        """Challenge a REGISTER and accept the answer, which is returned."""
-        self.challenge(register)
-        answer = self.expect("REGISTER")
-        self.accept(answer, expires)
-        return answer
+        """Challenge a REGISTER, unless security is early, and accept the answer. Returns that."""
+        if self.security != "early":
+            self.challenge(register)
+            register = self.expect("REGISTER")
+        self.accept(register, expires)
+        return register
 
     def subscribe(self, expires: int = LONG, status: int = 200) -> Message:
         """Accept the UE's SUBSCRIBE, which is returned, and tell it the state."""
@@ -77,9 +91,18 @@ class Registrar(Link):
 
     def challenge(self, register: Message, fault: Fault | None = None,
                   fields: Fields | None = None) -> Message:
-        """Send a 401 and, unless the challenge has a fault, set up a temporary set."""
+        return self.send(self.challenging(register, fault).update(fields))
+
+    def proxy_challenge(self, request: Message) -> Message:
+        return self.reply(request, 407, {"Proxy-Authenticate": self._md5_challenge()})
+
+    def challenging(self, register: Message, fault: Fault | None = None) -> Message:
+        """Build a 401 and, for an AKA challenge with no fault, set up a temporary set."""
+        if self.security == "digest":
+            return self.response(register, 401, {"WWW-Authenticate": self._md5_challenge()})
         self._resynchronise(register)
         vector = self.subscriber.new_vector(fault)
+        vector.version = self.aka_version
         offered = offers(register)
         require(self.algorithm in offered, "TS33.203 7.2", f"{self.algorithm} is not offered",
                 register)
@@ -89,24 +112,30 @@ class Registrar(Link):
         if not fault:
             alg, ealg = self.algorithm.split("/")
             self.sets.append(SaSet(len(self.sets) + 1, offered[self.algorithm], side, alg, ealg,
-                                   vector.keys.ck, vector.keys.ik))
+                                   *vector.session_keys))
             self.lab.wire.add(self.sets[-1])
         # The choice is by q, so a worse offer comes first.
         worse = [name for name in offered if name != self.algorithm][:1]
         server = [f"ipsec-3gpp;q={0.1 if name in worse else 0.5};alg={name.replace('/', ';ealg=')};"
                   f"prot=esp;mod=trans;spi-c={side.spi_c};spi-s={side.spi_s};"
                   f"port-c={side.port_c};port-s={side.port_s}" for name in (*worse, self.algorithm)]
-        digest = (f'Digest realm="{self.subscriber.domain}", nonce="{vector.nonce}", '
-                  "algorithm=AKAv1-MD5" + (f', qop="{self.qop}"' if self.qop else ""))
-        return self.reply(register, 401, {"WWW-Authenticate": digest,
-                                          "Security-Server": ", ".join(server), **(fields or {})})
+        return self.response(register, 401, {
+            "WWW-Authenticate": self._digest_challenge(vector.nonce, f"AKAv{vector.version}-MD5"),
+            "Security-Server": ", ".join(server)})
 
-    def authentic(self, register: Message) -> bool:
-        """Whether a REGISTER is protected, and has the right response to a challenge."""
-        given = register.credentials
+    def authentic(self, request: Message) -> bool:
+        """Whether a request proves what the network's security mode demands."""
+        if self.security == "early":
+            return "Authorization" not in request
+        given = request.credentials
+        if self.security == "digest":
+            if "Proxy-Authorization" in request:
+                given = headers.credentials(request["Proxy-Authorization"])
+            return given.get("nonce") in self._nonces and given.get("response") == aka.digest(
+                given, self.subscriber.password.encode(), request.method, request.body)
         vector = self.subscriber.vectors.get(given.get("nonce", ""))
-        return bool(register.sa and vector
-                    and given.get("response") == aka.digest(given, vector.keys.res))
+        return bool(request.sa and vector
+                    and given.get("response") == aka.digest(given, vector.password))
 
     def accept(self, register: Message, expires: int = LONG,
                fields: Fields | None = None) -> Message:
@@ -122,7 +151,7 @@ class Registrar(Link):
             "Path": f"<sip:term@{self._pcscf_name};lr>",
             "Service-Route": self.service_route,
             "Contact": f"<{self.contact}>;expires={expires}",
-            "P-Associated-URI": f"<{self.subscriber.impu}>",
+            "P-Associated-URI": ", ".join(f"<{identity}>" for identity in self.identities),
             **(fields or {})})
 
     def accept_subscription(self, request: Message, expires: int = LONG,
@@ -134,12 +163,16 @@ class Registrar(Link):
         return response
 
     def notification(self, event: str = "registered", expires: int | None = None,
-                     state: str = f"active;expires={LONG}") -> Message:
-        """Build a NOTIFY with an event of the UE's contact, in a subscription with this state."""
+                     state: str = f"active;expires={LONG}", partial: bool = False) -> Message:
+        """Build a NOTIFY with an event of the UE's contact, in a subscription with this state.
+
+        A `partial` one speaks of the default identity alone.
+        """
         if self.subscription is None:
             raise Failure("procedure", "the UE has no subscription to notify")
         self._version += 1
-        body = reginfo(self._version - 1, self.subscriber.impu, self.contact, event, expires)
+        body = reginfo(self._version - 1, self.identities[:1] if partial else self.identities,
+                       self.contact, event, expires, partial)
         return self.request("NOTIFY", self.subscription, {
             "Record-Route": self.record_route, "Subscription-State": state, "Event": "reg",
             "Contact": self._notifier, "Content-Type": "application/reginfo+xml"}, body, ("s.a1",))
@@ -187,6 +220,15 @@ class Registrar(Link):
     @property
     def _notifier(self) -> str:
         return f"<sip:s.a1.{self.subscriber.domain}>"
+
+    def _md5_challenge(self) -> str:
+        self._nonces.add(nonce := unique())
+        return self._digest_challenge(nonce, "MD5")
+
+    def _digest_challenge(self, nonce: str, algorithm: str) -> str:
+        optional = {"qop": self.qop, "opaque": self.opaque}
+        return (f'Digest realm="{self.subscriber.domain}", nonce="{nonce}", algorithm={algorithm}'
+                + "".join(f', {name}="{value}"' for name, value in optional.items() if value))
 
     def _resynchronise(self, register: Message) -> None:
         given = register.credentials

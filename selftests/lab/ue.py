@@ -60,7 +60,7 @@ class Ue(Registrar):
     def standalone(self, method: str, fields: Fields | None = None, body: bytes = b"",
                    uri: str = "") -> Message:
         """Build a request from the far party outside any dialog, to the UE's contact or `uri`."""
-        identity = f"<{self.subscriber.impu}>"
+        identity = f"<{self.identities[0]}>"
         dialog = Dialog(unique(), f"<{self.far_party}>;tag={unique()}", identity,
                         uri or self.contact)
         return self.request(method, dialog, {"P-Called-Party-ID": identity, **(fields or {})},
@@ -70,7 +70,7 @@ class Ue(Registrar):
                    uri: str = "") -> Message:
         """Build an INVITE from the far party."""
         return self.standalone("INVITE", {
-            "Record-Route": ", ".join(self._route), "Contact": self._far_contact("far"),
+            "Record-Route": ", ".join(self._route), "Contact": self.far_contact("far"),
             "Allow": ALLOW, "Content-Type": "application/sdp", **(fields or {}),
         }, sdp(self.lab.remote_address) if body is None else body, uri)
 
@@ -81,11 +81,14 @@ class Ue(Registrar):
     def far_response(self, invite: Message, status: int = 200, party: str = "far") -> Message:
         """Build a response that makes a dialog. Each `party` is a fork with a dialog of its own."""
         fields = {"Record-Route": ", ".join(reversed(self._route)),
-                  "Contact": self._far_contact(party)}
+                  "Contact": self.far_contact(party)}
         if status < 200:
             return self.response(invite, status, fields, tag=party)
         fields |= {"Allow": ALLOW, "Content-Type": "application/sdp"}
         return self.response(invite, status, fields, sdp(self.lab.remote_address), party)
+
+    def far_contact(self, party: str) -> str:
+        return f"<sip:{party}@node.a2.{self.subscriber.domain}:22222>"
 
     def answer(self, invite: Message, status: int = 200, party: str = "far") -> Message:
         return self.send(self.far_response(invite, status, party))
@@ -140,6 +143,3 @@ class Ue(Registrar):
     @property
     def _route(self) -> list[str]:
         return [self.record_route, *(f"<sip:{hop}.{self.subscriber.domain};lr>" for hop in ROUTED)]
-
-    def _far_contact(self, party: str) -> str:
-        return f"<sip:{party}@node.a2.{self.subscriber.domain}:22222>"

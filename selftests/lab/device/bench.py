@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: MIT
 """Fitting the emulated parts to a UE of the lab, before imsd starts."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
@@ -18,29 +17,23 @@ T = TypeVar("T")
 ON_THE_CARD = ("impi", "impu", "domain", "k", "opc")
 
 
-def _configure(ue: Ue, without: tuple[str, ...], **settings: str) -> None:
-    name = f"ue {ue.name}"
-    ue.lab.sections[name] = {**settings, **{key: value for key, value
-                                            in ue.lab.sections[name].items() if key not in without}}
-
-
 def add_modem(ue: Ue, card: Card) -> Modem:
     """The UE gets its identity from the card in the modem, and its P-CSCF from the PCO."""
     modem = Modem(ue.lab.directory / f"{ue.name}.modem", card)
-    ue.lab._resources.callback(modem.close)
+    ue.lab.at_exit(modem.close)
     modem.packet.grant = Grant([ue.address], [ue.lab.address])
-    _configure(ue, (*ON_THE_CARD, "pcscf", "address"), card="modem", modem=str(modem.path))
+    ue.configure(*ON_THE_CARD, "pcscf", "address", card="modem", modem=str(modem.path))
     return modem
 
 
 def add_reader(ue: Ue, card: Card | None) -> Reader:
     """The UE gets its identity from the card in a reader of pcscd."""
     reader = Reader(ue.lab.namespace, ue.lab.directory)
-    ue.lab._resources.callback(reader.close)
-    os.environ.update(reader.environment)
+    ue.lab.at_exit(reader.close)
+    ue.lab.environment.update(reader.environment)
     if card:
         reader.insert(card)
-    _configure(ue, ON_THE_CARD, card="pcsc")
+    ue.configure(*ON_THE_CARD, card="pcsc")
     return reader
 
 

@@ -25,6 +25,7 @@ class Grant:
     dns: Sequence[str] = ()
     signalling: bool = True  # grant the IM CN subsystem signalling flag, if it is asked for
     unasked: bool = False  # give `pcscf` though the UE did not ask
+    mapped: bool = False  # give IPv4 servers as IPv4-mapped IPv6 addresses (TR 23.981 5.2.1)
 
 
 @dataclass
@@ -208,7 +209,7 @@ class PacketDomain:
         for context in self._active(arguments, secondary=False):
             asked = context.discovery == BY_NAS or self.grant.unasked
             for address in self._granted(context):
-                dns, pcscf = ([self._format(a) for a in servers if (":" in a) == (":" in address)]
+                dns, pcscf = (self._servers(servers, address)
                               for servers in (self.grant.dns, self.grant.pcscf if asked else ()))
                 for at in range(0, max(len(dns), len(pcscf), 1), 2):
                     texts = [context.apn, self._with_mask(address), "",
@@ -218,6 +219,10 @@ class PacketDomain:
                                  + "".join(f'"{text}",' for text in texts)
                                  + f"{context.signalling and self.grant.signalling:d}")
         return lines
+
+    def _servers(self, servers: Sequence[str], address: str) -> list[str]:
+        prefix = "::ffff:" if self.grant.mapped and ":" not in address else ""
+        return [self._format(prefix + a) for a in servers if (":" in a) == (":" in address)]
 
     def _secondaries(self, arguments: Arguments) -> Lines:
         return [f"+CGSCONTRDP: {c.cid},{c.primary},{c.cid % 10 + 5},{c.signalling:d}"

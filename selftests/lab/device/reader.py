@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ..daemon import _prepare_child
+from ..daemon import prepare_child
 from ..failure import require
 from ..netns import Namespace
 from .card import Card
@@ -44,7 +44,7 @@ class Reader:
             self._process = subprocess.Popen(
                 ["unshare", "--mount", "sh", "-c", LAUNCH, "sh", PCSCD, "--foreground",
                  "--config", configuration], stdin=listener.fileno(), stdout=log, stderr=log,
-                preexec_fn=_prepare_child)
+                preexec_fn=prepare_child)
 
     @staticmethod
     def available() -> bool:
