@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from . import ipv6ready  # noqa: F401 (importing a suite registers its cases)
+from . import ipv6ready, ts34229  # noqa: F401 (importing a suite registers its cases)
 from .case import CASES, Case
 from .runner import TIMED_JOBS, Runner
 

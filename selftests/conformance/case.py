@@ -2,7 +2,7 @@
 """A case: a script for the network, run against a fresh imsd under the generic checks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lab import Lab, Ue, require
@@ -22,6 +22,8 @@ class Case:
     sigcomp: bool
     prepare: Script | None = None  # sees the UE before imsd starts
     slowdown: int = 1  # gives a stalling machine more real time, and the UE no more protocol time
+    family: int = 6
+    earlier: "Case | None" = None  # a round of the same case that runs first
 
     @property
     def timed(self) -> bool:
@@ -30,31 +32,47 @@ class Case:
 
     def run(self, binaries: Path, datapath: str, realtime: bool = False) -> Ue:
         """Raises Failure."""
+        if self.earlier:
+            replace(self.earlier, prepare=self.prepare, slowdown=self.slowdown).run(
+                binaries, datapath, realtime)
         rate = 1 if realtime else self.clock_rate
-        with Lab(binaries, datapath, clock_rate=-(-rate // self.slowdown)) as lab:
+        with Lab(binaries, datapath, family=self.family,
+                 clock_rate=-(-rate // self.slowdown)) as lab:
             lab.slack *= rate / lab.clock_rate
             lab.patience *= self.slowdown
-            # The profile is UDP only (its 2.1).
-            ue = lab.add_ue("UEa1", sigcomp="yes" if self.sigcomp else "no", tcp_switch="no",
-                            access_network_info=ACCESS_NETWORK)
-            ue.observers.append(Judge(ue, self.sigcomp))
+            ue = self.equip(lab)
+            ue.observers.append(self.judge(ue))
             if self.prepare:
                 self.prepare(ue)
-            lab.start()
-            self.script(ue)
+            self.perform(ue)
             lab.settle()
             require(not ue.inbox, "procedure", "a message that has no step", *ue.inbox[:1])
             require(not ue.nacks_sent, "RFC3320 5", "a message did not decompress")
             require(not ue.nacks_received, "RFC5049 4", "the UE did not decompress a message")
         return ue
 
+    def equip(self, lab: Lab) -> Ue:
+        # The profile is UDP only (its 2.1).
+        return lab.add_ue("UEa1", sigcomp="yes" if self.sigcomp else "no", tcp_switch="no",
+                          access_network_info=ACCESS_NETWORK)
+
+    def judge(self, ue: Ue) -> Judge:
+        return Judge(ue, self.sigcomp)
+
+    def perform(self, ue: Ue) -> None:
+        ue.lab.start()
+        self.script(ue)
+
 
 CASES: dict[str, Case] = {}
 
 
+def register(new: Case) -> Script:
+    """Under a name that is taken, it becomes a further round of that case."""
+    CASES[new.name] = replace(new, earlier=CASES.get(new.name))
+    return new.script
+
+
 def case(name: str, clock_rate: int = 1, sigcomp: bool = False) -> Callable[[Script], Script]:
     """Register a script. One that waits for timers names how much faster the clock may run."""
-    def register(script: Script) -> Script:
-        CASES[name] = Case(name, script, clock_rate, sigcomp)
-        return script
-    return register
+    return lambda script: register(Case(name, script, clock_rate, sigcomp))

@@ -15,7 +15,6 @@ from lab.tests.common import BINARIES, DATAPATH, needs_root
 
 from . import ipv6ready  # noqa: F401
 from .case import CASES
-from .checks import Judge
 from .runner import Runner
 
 # Between them, these have each kind of message in section 3 of the profile.
@@ -173,10 +172,10 @@ def damage(message, sets):
         yield "late", text, {"time": message.time + 11}
 
 
-def replay(case, directory):
+def replay(case, directory, damage):
     """Run a case, then judge damaged copies of each message, and write down the verdicts."""
     ue, name = case.run(BINARIES, DATAPATH), case.name
-    judge, results = Judge(ue, case.sigcomp), []
+    judge, results = case.judge(ue), []
     for message in ue.transcript:
         if message.from_ue and not message.original:
             judge.check(rebuilt(message))
@@ -187,23 +186,35 @@ def replay(case, directory):
                 except Failure as failure:
                     results.append((change, f"{name}, {kind(message)}", failure.requirement))
         judge(message)
-    (directory / name).write_text(json.dumps(results))
+    (directory / name.replace("/", " ")).write_text(json.dumps(results))
+
+
+def all_caught(test, names, damage):
+    """How often each change was applied to the traffic of these cases."""
+    directory = Path(test.enterContext(tempfile.TemporaryDirectory()))
+    cases = [CASES[name] for name in names]
+    for verdict in Runner(partial(replay, directory=directory, damage=damage), cases):
+        test.assertEqual(verdict.failure, "")
+    results = [result for name in names
+               for result in json.loads((directory / name.replace("/", " ")).read_text())]
+    test.assertEqual([result for result in results if not result[2]], [])
+    applied = Counter(change for change, _, _ in results)
+    print(f"# caught {len(results)} damaged messages, of {len(applied)} kinds")
+    return applied
 
 
 @needs_root
 class GenericChecks(unittest.TestCase):
     def test_every_change_is_caught(self):
-        directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
-        cases = [CASES[f"UE-{name}"] for name in RECORDED]
-        for verdict in Runner(partial(replay, directory=directory), cases):
-            self.assertEqual(verdict.failure, "")
-        results = [result for case in cases
-                   for result in json.loads((directory / case.name).read_text())]
-        self.assertEqual([result for result in results if not result[2]], [])
-        applied = Counter(change for change, _, _ in results)
+        applied = all_caught(self, [f"UE-{name}" for name in RECORDED], damage)
         unused = [old for _, old, new, *_ in ALTERED if f"{old} > {new}" not in applied]
         self.assertEqual(unused + [name for name in REQUIRED if f"no {name}" not in applied], [])
-        print(f"# caught {sum(applied.values())} damaged messages, of {len(applied)} kinds")
+
+
+def rewritten(message, old, new):
+    """The text with one change, and with the length of its body as it then is."""
+    head, _, body = re.sub(old, new, message.raw.decode(), 1).partition("\r\n\r\n")
+    return re.sub(r"(Content-Length: )\d+", rf"\g<1>{len(body)}", head) + "\r\n\r\n" + body
 
 
 def received(kinds, old, new):
@@ -211,7 +222,7 @@ def received(kinds, old, new):
     def tamper(message):
         if not re.fullmatch(kinds, kind(message)):
             return message
-        return rebuilt(message, re.sub(old, new, message.raw.decode(), 1).encode())
+        return rebuilt(message, rewritten(message, old, new).encode())
     return lambda ue: setattr(ue, "tamper", tamper)
 
 
@@ -233,7 +244,11 @@ def moved(kinds, copy, seconds):
 
 
 def configured(**settings):
-    return lambda ue: ue.lab.sections[f"ue {ue.name}"].update(settings)
+    """Start imsd with other settings than the case believes."""
+    def prepare(ue):
+        start = ue.lab.start
+        ue.lab.start = lambda: (ue.configure(**settings), start())
+    return prepare
 
 
 def misled(change):
@@ -297,11 +312,15 @@ LIVE = [
 ]
 
 
+def all_fail(test, prefix, live):
+    cases = [replace(CASES[prefix + name], prepare=prepare) for name, prepare, _ in live]
+    results = Runner(lambda case: case.run(BINARIES, DATAPATH), cases, len(cases))
+    test.assertEqual([f"{name}: {verdict.failure or 'passed'}"
+                      for (name, _, wanted), verdict in zip(live, results)
+                      if not verdict.failure.startswith(wanted)], [])
+
+
 @needs_root
 class CaseChecks(unittest.TestCase):
     def test_every_change_fails_its_case(self):
-        cases = [replace(CASES[f"UE-{name}"], prepare=prepare) for name, prepare, _ in LIVE]
-        results = Runner(lambda case: case.run(BINARIES, DATAPATH), cases, len(cases))
-        self.assertEqual([f"{name}: {verdict.failure or 'passed'}"
-                          for (name, _, wanted), verdict in zip(LIVE, results)
-                          if not verdict.failure.startswith(wanted)], [])
+        all_fail(self, "UE-", LIVE)

@@ -15,7 +15,7 @@ from pathlib import Path
 from lab import require
 from lab.tests.common import BINARIES, needs_root
 
-from . import ipv6ready  # noqa: F401
+from . import ipv6ready, ts34229  # noqa: F401
 from .case import CASES, Case
 from .runner import WARM_UP, Runner
 
@@ -28,11 +28,11 @@ def conformance(binaries, prefix):
 class Table(unittest.TestCase):
     def test_lists_every_case_with_its_rate(self):
         text = (Path(__file__).parents[2] / "Documentation/conformance.md").read_text()
-        rows = re.findall(r"^\| (UE-\S+) \|.*\| (\d*) ?\|$", text, re.MULTILINE)
-        self.assertEqual(len(rows), 83)
+        rows = re.findall(r"^\| (UE-\S+|34\.229-1/\S+) \|.*\| (\d*) ?\|$", text, re.MULTILINE)
+        self.assertEqual(len(rows), 83 + 36)
         self.assertEqual([(name, int(rate or 1)) for name, rate in rows],
                          [(name, case.clock_rate) for name, case in CASES.items()
-                          if name.startswith("UE-")])
+                          if name.startswith(("UE-", "34.229-1/"))])
 
 
 def verdict_of(passes_at):

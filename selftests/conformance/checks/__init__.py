@@ -4,6 +4,8 @@
 The judge follows the traffic, and so knows which kind of message is due without the case's help.
 """
 
+from collections.abc import Callable
+
 from lab import Message, Ue
 
 from . import compression, message, register, request, response
@@ -11,8 +13,11 @@ from .model import Model
 
 
 class Judge:
-    def __init__(self, ue: Ue, sigcomp: bool) -> None:
+    """A suite may add `further` checks."""
+
+    def __init__(self, ue: Ue, sigcomp: bool, *further: Callable[[Model, Message], None]) -> None:
         self.model = Model(ue, sigcomp)
+        self._further = further
 
     def __call__(self, seen: Message) -> None:
         if seen.from_ue:
@@ -31,4 +36,5 @@ class Judge:
             request.check(self.model, seen)
             if seen.method == "REGISTER":
                 register.check(self.model, seen)
-        compression.check(self.model, seen)
+        for check in (compression.check, *self._further):
+            check(self.model, seen)

@@ -2,7 +2,9 @@
 """What holds for every message (profile 3.1), and checks that several kinds share."""
 
 from lab import Message, SaSet, headers
+from lab.session import reliable
 from lab.sip import canonical
+from lab.wire import SIP_PORT
 
 from . import sdp
 from .model import Model, needs
@@ -25,13 +27,40 @@ def check(model: Model, message: Message) -> None:
     need(not FOR_PROXIES.intersection(names[names.index("content-length"):]), "RFC3261 7.3.1",
          "a field that proxies need is at the bottom")
     need("P-Called-Party-ID" not in message, "RFC3455 4.2.2.1", "P-Called-Party-ID is present")
-    need(message.hop.transport == "udp", "profile 2.1", "the transport is not UDP")
-    _check_access_network(message)
-    if message.method == "INVITE" and message.status in (0, 200) or (
-            message.method == "OPTIONS" and message.status == 200):
-        sdp.check(model, message)
+    need(message.hop.transport in model.transports, "profile 2.1", "the transport is not UDP")
+    if model.early:
+        _check_early(message)
     else:
+        _check_access_network(message)
+    if _must_describe(model, message) or message.body and _may_describe(message):
+        sdp.check(model, message)
+    elif message.summary != "MESSAGE":
         need(not message.body, "RFC3261 20.14", "Content-Length is not zero")
+
+
+def _must_describe(model: Model, message: Message) -> bool:
+    """An answer is due in the 2xx, unless a reliable response has had it (RFC 3262 5)."""
+    if not message.status:
+        return message.method == "INVITE"
+    if message.method == "INVITE":
+        return message.status == 200 and not any(
+            reliable(old) and old.body for old in model.responses.get(message.request, []))
+    return message.status == 200 and (message.method == "OPTIONS" or (
+        message.method in ("PRACK", "UPDATE") and bool(message.request.body)))
+
+
+def _may_describe(message: Message) -> bool:
+    if message.status:
+        return message.method == "INVITE" and 100 < message.status < 300
+    return message.method in ("PRACK", "UPDATE")
+
+
+def _check_early(message: Message) -> None:
+    need = needs(message)
+    for name in ("Authorization", "Security-Client", "Security-Verify"):
+        need(name not in message, "TR33.978 6.2.3.1", f"{name} is present")
+    for name in ("Require", "Proxy-Require"):
+        need("sec-agree" not in message.values(name), "TR33.978 6.2.3.1", f"{name} has sec-agree")
 
 
 def _check_access_network(message: Message) -> None:
@@ -65,6 +94,29 @@ def check_sa(message: Message, requirement: str, *allowed: SaSet | None) -> None
          "TS33.203 7.1", "not from the protected client port to the protected server port")
 
 
+def check_way(model: Model, message: Message, requirement: str) -> None:
+    """On the set in use; with early IMS security, in clear."""
+    if model.early:
+        check_clear(model, message, requirement)
+    else:
+        check_sa(message, requirement, model.current)
+
+
+def check_clear(model: Model, request: Message, requirement: str) -> None:
+    need = needs(request)
+    need((request.hop.address, request.hop.port) == (model.pcscf, SIP_PORT), requirement,
+         "not sent to the P-CSCF's default port")
+    need((request.via.port or SIP_PORT) == request.hop.ue_port or request.hop.transport == "tcp",
+         "RFC3261 18.1.1", "Via has a port that the UE did not send from")
+
+
+def leads_to_pcscf(model: Model, request: Message, route: headers.Address) -> bool:
+    """To its protected server port, if there is one, and as a loose router."""
+    port = request.sa.pcscf.port_s if request.sa else SIP_PORT
+    return ((route.uri.host, route.uri.port or SIP_PORT) == (model.pcscf, port)
+            and "lr" in route.uri.parameters)
+
+
 def check_contact(model: Model, message: Message, requirement: str) -> None:
     need, contacts = needs(message), message.addresses("Contact")
     need(len(contacts) == 1 and contacts[0].uri.scheme == "sip", "RFC3261 8.1.1.8",
@@ -73,6 +125,9 @@ def check_contact(model: Model, message: Message, requirement: str) -> None:
     if message.sa:
         need(contacts[0].uri.port == message.sa.ue.port_s, requirement,
              "Contact lacks the protected server port")
+    elif model.early:
+        need((contacts[0].uri.port or SIP_PORT) == message.hop.ue_port, requirement,
+             "Contact lacks the unprotected port")
 
 
 def check_capabilities(message: Message, requirement: str) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lab import Message, SaSet, Ue, require
-from lab.headers import Address
+from lab.headers import Address, Parameters, credentials
 from lab.registrar import offers
 
 from ..timing import TIMEOUT
@@ -14,7 +14,7 @@ from ..timing import TIMEOUT
 Need = Callable[[object, str, str], None]
 
 
-def needs(message: Message) -> Need:
+def needs(message: object) -> Need:
     """need(condition, requirement, complaint), for one message."""
     def need(condition: object, requirement: str, complaint: str) -> None:
         require(condition, requirement, complaint, message)
@@ -38,6 +38,10 @@ class Model:
         self.pcscf = ue.lab.address
         self.subscriber = ue.subscriber
         self.sigcomp = sigcomp
+        self.transports: tuple[str, ...] = ("udp",)
+        self.early = False  # early IMS security is in use (TR 33.978)
+        self.temporary_identity = ""  # which that registers
+        self.cell = ""  # P-Access-Network-Info, without spaces
         # In real seconds: with the faster clock, T1 would measure only the machine.
         self.immediately = 4 * ue.lab.slack
         self._sets = ue.sets
@@ -50,12 +54,15 @@ class Model:
         self.register: Message | None = None  # the last REGISTER
         self.challenge: Message | None = None  # the 401 that is still to be answered
         self.accepted: Message | None = None  # the last REGISTER that got a 200
+        self.challenges: dict[str, Parameters] = {}  # by nonce
         self.min_expires = 0
+        self.identities: list[str] = []  # those that are not barred
         self.service_route: list[Address] = []
 
         self.requests: list[Message] = []  # the UE's
         self.responses: dict[Message, list[Message]] = {}  # to each request of either side
         self.dialogs: dict[tuple[str, str], UeDialog] = {}  # by Call-ID and remote tag
+        self.descriptions: dict[str, Message] = {}  # the UE's last SDP, by Call-ID
         self.sigcomp_id = ""
         self.has_compressed = False
 
@@ -79,6 +86,8 @@ class Model:
             return
         if message.from_ue:
             self.has_compressed |= message.compressed
+            if message["Content-Type"] == "application/sdp":
+                self.descriptions[message["Call-ID"]] = message
             if not message.status:
                 self._learn_request(message)
         elif message.method == "NOTIFY" and not message.status:
@@ -103,18 +112,23 @@ class Model:
         request = response.request
         self.temporary = None
         if response.status == 401:
+            challenge = credentials(response["WWW-Authenticate"])
+            self.challenges[challenge["nonce"]] = challenge
             if "Security-Server" in response:
                 self.challenge = response
                 sides = offers(response, "Security-Server").values()
                 self.temporary = next((sa for sa in self._sets if sa.pcscf in sides), None)
             if self.temporary:
                 self.security_server[self.temporary] = response.values("Security-Server")
+        elif response.status == 420:
+            self.early = "sec-agree" in response.values("Unsupported")
         elif response.status == 423:
             self.min_expires = int(response["Min-Expires"])
         elif response.status == 200:
             self._registered = request.expires != 0
             self.current, self.accepted = request.sa if self._registered else None, request
             self.service_route = response.addresses("Service-Route")
+            self.identities = [each.text for each in response.addresses("P-Associated-URI")]
         else:
             self._registered = False
 
@@ -128,4 +142,7 @@ class Model:
         else:
             dialog = UeDialog(caller, callee, response.address("Contact"), route[::-1],
                               request.cseq)
-        self.dialogs[response["Call-ID"], dialog.remote.tag] = dialog
+        key = response["Call-ID"], dialog.remote.tag
+        if early := self.dialogs.get(key):
+            dialog.cseq = early.cseq
+        self.dialogs[key] = dialog

@@ -25,6 +25,10 @@ def check(model: Model, request: Message) -> None:
     _check_fields(model, request, clause)
     _check_expiry(model, request, clause, leaving)
     _check_sequence(model, request, clause)
+    if model.early:
+        common.check_clear(model, request, clause)
+        return
+    _check_security_fields(model, request, clause)
     if model.challenge:
         _check_answer(model, request, model.challenge, clause)
     elif registered and model.accepted:
@@ -37,19 +41,28 @@ def check(model: Model, request: Message) -> None:
 def _check_fields(model: Model, request: Message, clause: str) -> None:
     need, account = needs(request), model.subscriber
     home = f"sip:{account.domain}"
-    need(headers.uri(request.uri) == headers.uri(home), clause, f"the Request-URI is not {home}")
-    check_identity(model, request, clause)
+    identity = model.temporary_identity if model.early else account.impu
+    # With early IMS security beside an ISIM, annex A.1.1 of TS 34.229-1 has either domain.
+    homes = [home, *([f"sip:{headers.uri(identity).host}"] if model.early else [])]
+    need(headers.uri(request.uri) in map(headers.uri, homes), clause,
+         f"the Request-URI is not {home}")
+    check_identity(identity, request, clause)
     need(not request.address("To").tag, "RFC3261 8.1.1.2", "To has a tag")
     need("path" in request.values("Supported"), "RFC3327 5.1", "Supported lacks path")
-    need(len(request.all("Authorization")) == 1, clause, "not exactly one Authorization")
-    for name, wanted in (("username", account.impi), ("realm", account.domain), ("uri", home)):
-        need(request.credentials.get(name) == wanted, clause, f"{name} is not {wanted}")
     if request["Contact"] == "*":
         need(request["Expires"] == "0", "RFC3261 10.2.2", "Contact is * without Expires: 0")
     else:
         common.check_contact(model, request, clause)
         need("action" not in request.address("Contact").parameters, "RFC3261 10.2",
              "Contact has an action")
+
+
+def _check_security_fields(model: Model, request: Message, clause: str) -> None:
+    need, account = needs(request), model.subscriber
+    home = f"sip:{account.domain}"
+    need(len(request.all("Authorization")) == 1, clause, "not exactly one Authorization")
+    for name, wanted in (("username", account.impi), ("realm", account.domain), ("uri", home)):
+        need(request.credentials.get(name) == wanted, clause, f"{name} is not {wanted}")
     sides = set(offers(request).values())
     need(len(sides) == 1, clause, "Security-Client is missing, or its offers differ in ports")
     [side] = sides
@@ -96,12 +109,8 @@ def _check_way(model: Model, request: Message, clause: str) -> None:
         _check_new_offer(request, model.current.ue, clause)
     if request.sa or model.registered(request.time):
         common.check_sa(request, clause, model.current)
-        return
-    need = needs(request)
-    need((request.hop.address, request.hop.port) == (model.pcscf, SIP_PORT), clause,
-         "not sent to the P-CSCF's default port")
-    need((request.via.port or SIP_PORT) == request.hop.ue_port, "RFC3261 18.1.1",
-         "Via has a port that the UE did not send from")
+    else:
+        common.check_clear(model, request, clause)
 
 
 def _check_initial(model: Model, request: Message) -> None:
@@ -112,9 +121,14 @@ def _check_initial(model: Model, request: Message) -> None:
 
 def _check_again(model: Model, request: Message, accepted: Message, clause: str) -> None:
     _check_way(model, request, clause)
-    for name in ("nonce", "response"):
-        needs(request)(request.credentials.get(name) == accepted.credentials[name], clause,
-                       f"{name} is not the last one")
+    need, given, last = needs(request), request.credentials, accepted.credentials
+    need(given.get("nonce") == last["nonce"], clause, "nonce is not the last one")
+    if "qop" in last:
+        # The count has grown, so the last response would no longer fit.
+        password = model.subscriber.vectors[last["nonce"]].password
+        need(given.get("response") == aka.digest(given, password), clause, "wrong response")
+    else:
+        need(given.get("response") == last["response"], clause, "response is not the last one")
 
 
 def _check_answer(model: Model, request: Message, challenge: Message, clause: str) -> None:

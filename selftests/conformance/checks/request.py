@@ -12,16 +12,17 @@ REGISTRATION_TIME = 600000
 def check(model: Model, request: Message) -> None:
     _check_basics(model, request)
     if request.method in ("ACK", "CANCEL"):
-        common.check_sa(request, "TS24.229 5.1.1.5.1", model.current)
+        common.check_way(model, request, "TS24.229 5.1.1.5.1")
         _check_follower(model, request)
         return
     need = needs(request)
     _check_new_branch(model, request)
     for name in ("Require", "Proxy-Require"):
-        need("sec-agree" in request.values(name), "RFC3329 2.3.1", f"{name} lacks sec-agree")
+        need("sec-agree" in request.values(name) or model.early, "RFC3329 2.3.1",
+             f"{name} lacks sec-agree")
     if request.method == "REGISTER":
         return
-    common.check_sa(request, "TS24.229 5.1.1.5.1", model.current)
+    common.check_way(model, request, "TS24.229 5.1.1.5.1")
     common.check_security_verify(model, request, "RFC3329 2.3.1")
     if request.method == "BYE" or request.address("To").tag:
         _check_in_dialog(model, request)
@@ -53,7 +54,7 @@ def _check_basics(model: Model, request: Message) -> None:
         need(via.port == request.sa.ue.port_s, "TS24.229 5.1.2A.1",
              "Via lacks the protected server port")
     for preferred in request.addresses("P-Preferred-Identity"):
-        need(preferred.uri == headers.uri(model.subscriber.impu), "TS24.229 5.1.2A.1",
+        need(preferred.uri in map(headers.uri, model.identities), "TS24.229 5.1.2A.1",
              "P-Preferred-Identity is not a registered identity")
 
 
@@ -68,9 +69,8 @@ def _check_initial(model: Model, request: Message) -> None:
          "the Request-URI is not that of To")
     need(all(old.address("From").tag != request.address("From").tag for old in model.requests
              if old["Call-ID"] != request["Call-ID"]), "RFC3261 8.1.1.3", "the From tag is not new")
-    need(route and request.sa and route[0].uri[2:4] == (model.pcscf, request.sa.pcscf.port_s)
-         and "lr" in route[0].uri.parameters, "TS24.229 5.1.2A.1",
-         "Route does not start with the P-CSCF's protected server port, as a loose router")
+    need(route and common.leads_to_pcscf(model, request, route[0]), "TS24.229 5.1.2A.1",
+         "Route does not start with the P-CSCF's server port, as a loose router")
     need(route[1:] == model.service_route, "TS24.229 5.1.2A.1",
          f"Route does not go on with {[hop.text for hop in model.service_route]}")
 
@@ -102,13 +102,13 @@ def _check_subscribe(model: Model, request: Message) -> None:
     if not request.address("To").tag:
         need(int(request["Expires"]) == REGISTRATION_TIME, "TS24.229 5.1.1.3",
              f"Expires is not {REGISTRATION_TIME}")
-        check_identity(model, request, "TS24.229 5.1.1.3")
+        check_identity(model.identities[0], request, "TS24.229 5.1.1.3")
 
 
-def check_identity(model: Model, request: Message, requirement: str) -> None:
+def check_identity(identity: str, request: Message, requirement: str) -> None:
     for name in ("From", "To"):
-        needs(request)(request.address(name).uri == headers.uri(model.subscriber.impu),
-                       requirement, f"{name} is not the public user identity")
+        needs(request)(request.address(name).uri == headers.uri(identity), requirement,
+                       f"{name} is not the public user identity {identity}")
 
 
 def _check_follower(model: Model, request: Message) -> None:

@@ -4,6 +4,7 @@
 import re
 
 from lab import Message
+from lab.media import formats, sections
 
 from .model import Model, needs
 
@@ -11,20 +12,11 @@ ORDER = re.compile(r"vosi?u?e*p*c?b*(tr*)+z?k?a*(mi?c*b*k?a*)*")
 LINE = re.compile(r"s= |[a-z]=\S.*")
 
 
-def sections(message: Message) -> list[list[str]]:
-    """The lines of the session, then those of each medium."""
-    text = message.body.decode(errors="replace").removesuffix("\r\n")
-    return [section.split("\r\n") for section in re.split(r"\r\n(?=m=)", text)]
-
-
-def formats(medium: list[str]) -> list[str]:
-    return medium[0].split()[3:]
-
-
 def check(model: Model, message: Message) -> None:
     need = needs(message)
     source = ("TS24.229 6.1.2" if not message.status else
-              "RFC3261 13.3.1.4" if message.method == "INVITE" else "RFC3261 11.2")
+              "RFC3261 11.2" if message.method == "OPTIONS" else "RFC3261 13.3.1.4")
+    answering = message.status and message.request.body and message.method != "OPTIONS"
     need(message.body, source, "no session description")
     need("Content-Type" in message, "RFC3261 7.4.1", "no Content-Type")
     need(message["Content-Type"].lower() == "application/sdp", "TS24.229 6.1.1",
@@ -46,11 +38,11 @@ def check(model: Model, message: Message) -> None:
         match = re.fullmatch(r"m=(\w+) (\d+) (\S+)( \S+)+", medium[0])
         need(match, "RFC4566 5.14", "malformed m=")
         need(f"c={own}" in session + medium, "RFC4566 5.7", "a medium has no c=")
-        refused = message.status and message.method == "INVITE" and match and match[2] == "0"
+        refused = answering and match and match[2] == "0"
         if match and match[1] in ("audio", "video") and "RTP" in match[3] and not refused:
             need(any(re.fullmatch(r"b=AS:\d+", line) for line in medium), "TS24.229 6.1.1",
                  "an RTP medium has no b=AS")
-    if message.status and message.method == "INVITE":
+    if answering:
         _check_answer(message, media, sections(message.request)[1:])
 
 

@@ -9,8 +9,8 @@ from lab.sip import Fields
 from lab.ue import ALLOW
 
 from ..case import case
+from ..steps import RETRY_AFTER, calls_are, connect, dial, state_is
 from ..timing import BRISK, FAST, T1, T2, not_before, on_time
-from .steps import RETRY_AFTER, calls_are, connect, dial, state_is
 
 
 def keeps_trying(ue: Ue, method: str) -> Message:

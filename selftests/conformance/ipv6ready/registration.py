@@ -6,9 +6,9 @@ from functools import partial
 from lab import Message, Ue, downlink, require
 
 from ..case import case
+from ..steps import (RETRY_AFTER, SHORT, calls_are, connect, dial, refresh, shorten, state_is,
+                     terminate)
 from ..timing import BRISK, FAST, T1, TIMEOUT, not_before, on_time, retransmitted, wait_past
-from .steps import (RETRY_AFTER, SHORT, calls_are, connect, dial, refresh, shorten, state_is,
-                    terminate)
 
 # Above the 600000 that the UE asks for, or a 423 would change nothing.
 MIN_EXPIRES = 800000

@@ -4,7 +4,7 @@
 from lab import Dialog, Message, Ue, require
 
 from ..case import case
-from .steps import calls_are, refusal, ringing
+from ..steps import calls_are, refusal, ringing
 
 
 def refuses(ue: Ue, invite: Message, status: int, requirement: str) -> Message:

@@ -4,12 +4,12 @@
 import re
 
 from lab import Hop, Message, Ue, downlink, require, sdp
+from lab.media import formats, sections
 from lab.wire import SIP_PORT
 
 from ..case import case
-from ..checks.sdp import formats, sections
+from ..steps import RETRY_AFTER, calls_are, connect, dial, progress, ringing
 from ..timing import BRISK, not_before, wait_past
-from .steps import RETRY_AFTER, calls_are, connect, dial, progress, ringing
 
 
 @case("UE-SE-B-1")

@@ -4,7 +4,7 @@
 from lab import Ue
 
 from ..case import case
-from .steps import terminate
+from ..steps import terminate
 
 
 @case("UE-SC-B-1", sigcomp=True)

@@ -6,8 +6,8 @@ import time
 from lab import Ue, require, sdp
 
 from ..case import case
+from ..steps import calls_are, dial, refusal, ringing
 from ..timing import FAST, T2, TIMEOUT, retransmitted, tolerance, wait_almost, wait_past
-from .steps import calls_are, dial, refusal, ringing
 
 
 @case("UE-TM-B-1", FAST)

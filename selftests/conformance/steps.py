@@ -4,7 +4,7 @@
 from lab import Dialog, Message, Ue, require
 from lab.daemon import Command
 
-from ..timing import on_time
+from .timing import on_time
 
 SHORT = 60
 RETRY_AFTER = 30
