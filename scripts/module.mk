@@ -71,7 +71,7 @@ lint-module:
 	@rm -rf build/$(KVER)/lint && mkdir -p build/$(KVER)
 	+@$(submake) -s -f scripts/module.mk checked-build >build/$(KVER)/lint.log 2>&1 && \
 		! test -s build/$(KVER)/lint.log || { cat build/$(KVER)/lint.log; exit 1; }
-	@sed '/^#else/,/^#define IMS_SHA1_SIZE/d' kernel/port.h >build/$(KVER)/lint/port.h
+	@sed '/^#else/,/^#define IMS_SHA1_SIZE/d' kernel/port.h | cat -s >build/$(KVER)/lint/port.h
 	@$(KERNEL_TOOLS)/scripts/checkpatch.pl --strict --no-tree --quiet --show-types \
 		--file $(filter-out Kbuild kernel/port.h,$(MODULE_SOURCES)) build/$(KVER)/lint/port.h
 

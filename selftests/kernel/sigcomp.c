@@ -9,6 +9,7 @@
 #include "lib/variants.h"
 
 #define TRACING "/sys/kernel/tracing/"
+#define SLOW_RUNS 30
 
 static u32 sequence;
 
@@ -212,12 +213,15 @@ CASE(compartment, strangers_are_rate_limited)
 
 CASE(compartment, long_runs_keep_their_place)
 {
-	SEND(echo_slowly("one"));
+	/* So many that the worker is still busy when the short ones come. */
+	for (int i = 0; i < SLOW_RUNS; i++)
+		SEND(echo_slowly("one"));
 	SEND(echo_saving_state("two"));
 	SEND(plain("three"));
 	SEND(endless());
 	SEND(echo_from_state("five"));
-	EXPECT_TEXT("one");
+	for (int i = 0; i < SLOW_RUNS; i++)
+		EXPECT_TEXT("one");
 	EXPECT_TEXT("two");
 	EXPECT_TEXT("three");
 	EXPECT_EQ(SIGCOMP_CYCLES_EXHAUSTED, takes_failure(&self->ue));
