@@ -44,7 +44,7 @@ struct ims_span {
 	size_t len;
 };
 
-/* Never sleeps, may fail, and does not clear the memory. */
+/* May sleep, may fail, and does not clear the memory. */
 void *ims_alloc(size_t size);
 void ims_free(void *ptr);
 

@@ -44,6 +44,20 @@ class Identities(AgentTest):
                              [ue.far_party, "tel:+15550102", ANONYMOUS])
 
 
+class Ringing(AgentTest):
+    def test_a_reliable_180_holds_the_answer_back_until_its_prack(self):
+        with self.registered(reliable_ringing="yes", auto_answer="yes") as ue:
+            invite = ue.invite({"Supported": "100rel"})
+            ringing = ue.expect(180, invite)
+            self.assertEqual(ringing.body, b"")
+            ue.expect_nothing("RFC3262 3")
+            rack = {"RAck": f"{ringing['RSeq']} {invite.cseq} INVITE"}
+            ue.expect(200, ue.send(ue.request("PRACK", Dialog.of(ringing), rack)))
+            answer = ue.expect(200, invite)
+            self.assertIn(b"m=audio", answer.body)
+            ue.ack(answer)
+
+
 class Hold(AgentTest):
     def change(self, ue, verb, method, offered, answered):
         command = ue.command(verb, update=method == "UPDATE")

@@ -74,6 +74,7 @@ static const struct setting ue_settings[] = {
 	{ UE("auto_register", ue.auto_register, flag) },
 	{ UE("auto_answer", ue.auto_answer, flag) },
 	{ UE("preconditions", ue.preconditions, choice), NAMES(precondition_names) },
+	{ UE("reliable_ringing", ue.reliable_ringing, flag) },
 	{ UE("max_calls", ue.max_calls, number), RANGE(1, 256) },
 	{ UE("codecs", ue.codecs, codecs) },
 	{ UE("amr_modes", ue.codecs.mode_sets[CODEC_AMR], mode_set), .min = CODEC_AMR },

@@ -44,11 +44,15 @@ static void on_invite_event(void *ctx, enum sip_server_event event, const struct
 	}
 }
 
-/* Our description goes in the first response that is sure to arrive. */
+/*
+ * Our offer must go in the first response that is sure to arrive. An answer stays out of the 180,
+ * where the caller would take it for early media and play no ringing tone.
+ */
 static void respond(struct call *call, u16 status)
 {
 	struct leg *leg = call->leg;
-	bool with_sdp = !leg->negotiated && (call->reliable || status >= 200);
+	bool with_sdp = !leg->negotiated &&
+			(status != 180 || (call->reliable && leg->session.offer_pending));
 
 	leg_respond(leg, call->server,
 		    (struct sip_reply){ .status = status,
@@ -141,7 +145,9 @@ static void begin(struct call *call, struct sip_server *server)
 	sip_server_own(server, &call->server, on_invite_event, call);
 	if (sip_header_seconds(invite, SIP_H_EXPIRES, &seconds) && seconds < RING_TIMEOUT_S)
 		timer_start(&call->ring, seconds * MS_PER_S);
-	call->reliable = !preconditions_met(call) || sip_lists(invite, SIP_H_REQUIRE, "100rel");
+	call->reliable = !preconditions_met(call) || sip_lists(invite, SIP_H_REQUIRE, "100rel") ||
+			 (call->ue->config->reliable_ringing &&
+			  sip_lists(invite, SIP_H_SUPPORTED, "100rel"));
 	if (!preconditions_met(call)) {
 		respond(call, 183);
 		call_set_state(call, CALL_CALLING, 0);
@@ -184,13 +190,13 @@ void callee_receive_prack(struct leg *leg, struct sip_server *server)
 {
 	const struct sip_message *prack = sip_server_request(server);
 	struct call *call = leg->call;
-	bool answers = !leg->negotiated;
+	bool answers = !leg->negotiated && leg->session.offer_pending;
 
 	if (!call->server || !sip_server_take_prack(call->server, prack)) {
 		sip_server_reply(server, 481);
 		return;
 	}
-	if (answers || !prack->body.len)
+	if (!leg->negotiated || !prack->body.len)
 		leg_respond(leg, server, (struct sip_reply){ .status = 200 }, false);
 	else if (leg->session.offer_pending)
 		sip_server_reply(server, 491);

@@ -78,6 +78,7 @@ struct ue_config {
 	enum precondition_use preconditions;
 	bool tcp_switch;
 	bool auto_answer;
+	bool reliable_ringing;
 	bool auto_register;
 	u32 expires;
 	u32 max_calls;
