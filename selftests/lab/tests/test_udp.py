@@ -21,7 +21,10 @@ class Algorithms(LabTest):
                 lab.succeeds(command)
                 # The INVITE and its 200 are in fragments.
                 ue.release(ue.receive_call(ue.invitation({"Subject": "x" * 500})))
-                self.assertEqual({message.sa for message in self.sent(ue)[1:]}, {ue.sa})
+                # Loading a cipher's module may outlast T1, so a REGISTER may come twice.
+                sent = [m for m in ue.transcript if m.from_ue and not m.original]
+                self.assertEqual({message.sa for message in sent[1:]}, {ue.sa})
+                self.assertEqual([m.summary for m in sent[2:] if m.repeats], [])
             sets = lab.succeeds(lab.command("sa"))["sets"]
             self.assertCountEqual([f"{sa['alg']}/{sa['ealg']}" for sa in sets], ALGORITHMS)
 
