@@ -2,6 +2,7 @@
 #include "base/encoding.h"
 #include "base/table.h"
 #include "base/timer.h"
+#include "base/unicode.h"
 #include "unit.h"
 
 static u32 next_random(u32 *seed)

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "base/log.h"
-#include "base/str.h"
+#include "base/unicode.h"
 
 const char *const log_level_names[] = { "error", "warning", "info", "debug" };
 

@@ -119,38 +119,3 @@ void str_release(struct str *slot)
 	free((char *)slot->p);
 	*slot = STR_NONE;
 }
-
-/* The length of the printable character at @p, or 0. */
-static size_t printable_length(const u8 *p)
-{
-	static const u32 smallest[] = { [2] = 0xa0, [3] = 0x800, [4] = 0x10000 };
-	size_t len;
-	u32 point;
-
-	if (p[0] < 0x80)
-		return p[0] >= ' ' && p[0] != 0x7f;
-	if (p[0] < 0xc0 || p[0] >= 0xf8)
-		return 0;
-	len = 2 + (p[0] >= 0xe0) + (p[0] >= 0xf0);
-	point = p[0] & (0x7f >> len);
-	for (size_t i = 1; i < len; i++) {
-		if ((p[i] & 0xc0) != 0x80)
-			return 0;
-		point = point << 6 | (p[i] & 0x3f);
-	}
-	if (point < smallest[len] || point > 0x10ffff || (point >= 0xd800 && point <= 0xdfff))
-		return 0;
-	return len;
-}
-
-void text_sanitize(char *text)
-{
-	while (*text) {
-		size_t len = printable_length((const u8 *)text);
-
-		if (len)
-			text += len;
-		else
-			*text++ = '?';
-	}
-}

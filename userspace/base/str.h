@@ -94,7 +94,4 @@ int str_default(char **slot, const char *fmt, ...) printf_like(2, 3);
 int str_keep(struct str *slot, struct str s);
 void str_release(struct str *slot);
 
-/* Makes @text valid UTF-8 with no control characters, by writing '?' over the rest. */
-void text_sanitize(char *text);
-
 #endif

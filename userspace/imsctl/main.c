@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/paths.h"
-#include "base/str.h"
+#include "base/unicode.h"
 #include "imsctl/daemon.h"
 #include "imsctl/show.h"
 #include "imsctl/sigcomp.h"

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
 
+#include "base/unicode.h"
 #include "imsd/report.h"
 #include "imsd/voice.h"
 
