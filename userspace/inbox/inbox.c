@@ -1,0 +1,313 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "base/log.h"
+#include "inbox/folder.h"
+#include "inbox/inbox.h"
+#include "inbox/load.h"
+
+struct inbox {
+	struct folder folder;
+	struct list messages;
+	struct ledger ledger;
+	u32 count, limit; /* of deliveries */
+	size_t bytes;
+	struct list jobs;
+	struct timer next_job;
+	bool closed;
+};
+
+struct job;
+
+/* @result is that of the last step's work on the disk. Returns the job's, or -EINPROGRESS. */
+typedef int job_step_fn(struct inbox *inbox, struct job *job, int result);
+
+struct job {
+	struct list link;
+	job_step_fn *step;
+	inbox_done_fn *done;
+	void *ctx;
+	struct inbox_result result;
+	u32 id; /* to delete */
+	struct delivery *delivery; /* to add */
+	struct message *message; /* that is being changed */
+};
+
+const struct list *inbox_messages(const struct inbox *inbox)
+{
+	return &inbox->messages;
+}
+
+struct message *inbox_find(const struct inbox *inbox, u32 id)
+{
+	list_for_each_entry(struct message, message, &inbox->messages, link)
+		if (message->id == id || id == INBOX_ALL)
+			return message;
+	return NULL;
+}
+
+static void free_job(struct job *job)
+{
+	if (job->message && !job->message->count)
+		message_free(job->message);
+	list_del(&job->link);
+	free(job->delivery);
+	free(job);
+}
+
+static void run_job(struct inbox *inbox, int result)
+{
+	struct job *job = list_first_entry(&inbox->jobs, struct job, link);
+
+	result = job->step(inbox, job, result == -EDQUOT ? -ENOSPC : result);
+	if (result == -EINPROGRESS)
+		return;
+	job->result.error = result;
+	if (job->done)
+		job->done(job->ctx, &job->result);
+	if (job->link.next != &inbox->jobs)
+		timer_start(&inbox->next_job, 0);
+	free_job(job);
+}
+
+static void on_next_job(struct timer *timer)
+{
+	run_job(container_of(timer, struct inbox, next_job), 0);
+}
+
+static void on_folder_done(struct folder *folder, int result)
+{
+	struct inbox *inbox = container_of(folder, struct inbox, folder);
+
+	if (inbox->closed)
+		inbox_close(inbox);
+	else
+		run_job(inbox, result);
+}
+
+static int queue(struct inbox *inbox, struct job wanted)
+{
+	struct job *job = malloc(sizeof(*job));
+
+	if (!job)
+		return -ENOMEM;
+	*job = wanted;
+	if (list_empty(&inbox->jobs))
+		timer_start(&inbox->next_job, 0);
+	list_add_tail(&job->link, &inbox->jobs);
+	return 0;
+}
+
+static bool has_room(const struct inbox *inbox, size_t size)
+{
+	return inbox->count < inbox->limit && inbox->bytes + size <= INBOX_MAX_BYTES;
+}
+
+static void count_delivery(struct inbox *inbox, const struct delivery *delivery)
+{
+	inbox->count++;
+	inbox->bytes += delivery->size;
+}
+
+static int finish_adding(struct inbox *inbox, struct job *job, int result)
+{
+	struct message *message = job->message;
+
+	if (result) {
+		log_error("cannot store a message in %s: %s", inbox->folder.path.p,
+			  strerror(-result));
+		return result;
+	}
+	if (!message->count) {
+		inbox->ledger.last_id = message->id;
+		list_add_tail(&message->link, &inbox->messages);
+	}
+	count_delivery(inbox, job->delivery);
+	message_add(message, job->delivery);
+	job->delivery = NULL;
+	if (message_is_whole(message))
+		job->result.completed = message;
+	return 0;
+}
+
+static int begin_adding(struct inbox *inbox, struct job *job, int result)
+{
+	struct delivery *delivery = job->delivery;
+
+	if (ledger_has_deleted(&inbox->ledger, delivery->entry.key))
+		return 0;
+	list_for_each_entry(struct message, message, &inbox->messages, link) {
+		if (message_has(message, delivery))
+			return 0;
+		if (message_lacks(message, delivery))
+			job->message = message;
+	}
+	if (!has_room(inbox, delivery->size)) {
+		log_warning("%s is full; delete messages, or raise inbox_limit",
+			    inbox->folder.path.p);
+		return -ENOSPC;
+	}
+	if (!job->message)
+		job->message = message_new(inbox->ledger.last_id + 1);
+	if (!job->message)
+		return -ENOMEM;
+	job->step = finish_adding;
+	return folder_write(&inbox->folder, delivery_file_name(job->message->id, delivery).text,
+			    (struct str){ delivery->file, delivery->size });
+}
+
+int inbox_add(struct inbox *inbox, const struct entry *entry, inbox_done_fn *done, void *ctx)
+{
+	struct job job = { .step = begin_adding, .done = done, .ctx = ctx };
+	struct entry stamped = *entry;
+	struct buf file = { 0 };
+	int ret;
+
+	stamped.time = (u32)time(NULL);
+	entry_write(&file, &stamped);
+	ret = file.failed ? -ENOMEM : delivery_new(buf_str(&file), &job.delivery);
+	buf_free(&file);
+	if (!ret)
+		ret = queue(inbox, job);
+	if (ret)
+		free(job.delivery);
+	return ret;
+}
+
+static int pass_result(struct inbox *inbox, struct job *job, int result)
+{
+	return result;
+}
+
+static int save_ledger(struct inbox *inbox, struct job *job, int result)
+{
+	struct buf file = { 0 };
+
+	ledger_write(&file, &inbox->ledger);
+	job->step = pass_result;
+	result = file.failed ? -ENOMEM : folder_write(&inbox->folder, LEDGER_NAME, buf_str(&file));
+	buf_free(&file);
+	return result;
+}
+
+/* The messages are gone all the same: it must be possible to delete on a full disk. */
+static int finish_deleting(struct inbox *inbox, struct job *job, int result)
+{
+	if (result)
+		log_warning("cannot write %s/" LEDGER_NAME ": %s", inbox->folder.path.p,
+			    strerror(-result));
+	return 0;
+}
+
+static void forget_first_delivery(struct inbox *inbox, struct job *job)
+{
+	struct delivery *delivery = message_first(job->message);
+
+	ledger_add_deleted(&inbox->ledger, delivery->entry.key);
+	inbox->count--;
+	inbox->bytes -= delivery->size;
+	list_del(&delivery->link);
+	free(delivery);
+	if (--job->message->count)
+		return;
+	message_free(job->message);
+	job->message = NULL;
+	job->result.deleted++;
+}
+
+/* One file at a time, and then the ledger, whose write also syncs the directory. */
+static int delete_next(struct inbox *inbox, struct job *job, int result)
+{
+	if (result)
+		return result;
+	if (job->message)
+		forget_first_delivery(inbox, job);
+	job->message = inbox_find(inbox, job->id);
+	if (job->message)
+		return folder_remove(
+			&inbox->folder,
+			delivery_file_name(job->message->id, message_first(job->message)).text);
+	if (!job->result.deleted)
+		return 0;
+	result = save_ledger(inbox, job, 0);
+	job->step = finish_deleting;
+	return result == -EINPROGRESS ? result : finish_deleting(inbox, job, result);
+}
+
+int inbox_delete(struct inbox *inbox, u32 id, inbox_done_fn *done, void *ctx)
+{
+	return queue(inbox,
+		     (struct job){ .step = delete_next, .done = done, .ctx = ctx, .id = id });
+}
+
+static int probe(struct inbox *inbox, struct job *job, int result)
+{
+	const size_t sms_file_size = 512;
+
+	return has_room(inbox, sms_file_size) ? save_ledger(inbox, job, 0) : -ENOSPC;
+}
+
+int inbox_probe(struct inbox *inbox, inbox_done_fn *done, void *ctx)
+{
+	return queue(inbox, (struct job){ .step = probe, .done = done, .ctx = ctx });
+}
+
+struct str inbox_gateway(const struct inbox *inbox)
+{
+	return inbox->ledger.gateway;
+}
+
+void inbox_set_gateway(struct inbox *inbox, struct str uri)
+{
+	if (str_eq(uri, inbox->ledger.gateway))
+		return;
+	if (!uri.len)
+		str_release(&inbox->ledger.gateway);
+	else if (str_keep(&inbox->ledger.gateway, uri))
+		return;
+	queue(inbox, (struct job){ .step = save_ledger });
+}
+
+struct inbox *inbox_open(struct loop *loop, const char *path, u32 limit, struct error *err)
+{
+	struct inbox *inbox = calloc(1, sizeof(*inbox));
+
+	if (!inbox || str_keep(&inbox->folder.path, str_from(path))) {
+		error_format(err, "out of memory");
+		free(inbox);
+		return NULL;
+	}
+	inbox->folder.loop = loop;
+	inbox->folder.done = on_folder_done;
+	inbox->limit = limit;
+	list_init(&inbox->messages);
+	list_init(&inbox->jobs);
+	timer_init(&inbox->next_job, loop_timers(loop), on_next_job);
+	if (inbox_load(path, &inbox->messages, &inbox->ledger, err)) {
+		inbox_close(inbox);
+		return NULL;
+	}
+	list_for_each_entry(struct message, message, &inbox->messages, link)
+		list_for_each_entry(struct delivery, delivery, &message->deliveries, link)
+			count_delivery(inbox, delivery);
+	return inbox;
+}
+
+void inbox_close(struct inbox *inbox)
+{
+	if (!inbox)
+		return;
+	inbox->closed = true;
+	timer_stop(&inbox->next_job);
+	if (inbox->folder.step != FOLDER_IDLE)
+		return;
+	list_for_each_entry_safe(struct job, job, &inbox->jobs, link)
+		free_job(job);
+	list_for_each_entry_safe(struct message, message, &inbox->messages, link)
+		message_free(message);
+	ledger_clear(&inbox->ledger);
+	folder_clear(&inbox->folder);
+	free(inbox);
+}

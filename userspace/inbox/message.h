@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: MIT */
+/* Received messages in memory: how deliveries make them up, and what they say. */
+#ifndef INBOX_MESSAGE_H
+#define INBOX_MESSAGE_H
+
+#include "base/list.h"
+#include "inbox/entry.h"
+#include "sms/tpdu.h"
+
+/* A stored file, parsed. */
+struct delivery {
+	struct list link;
+	struct entry entry;
+	struct sms_deliver sms; /* of a MESSAGE only the part is set, as 1 of 1 */
+	size_t size;
+	char file[];
+};
+
+struct message {
+	struct list link;
+	u32 id;
+	u8 count;
+	struct list deliveries; /* in the order of their parts */
+};
+
+/* What a message says, for a reader. */
+struct content {
+	struct str from, type; /* views of the message */
+	u32 time; /* of its last delivery */
+	bool is_text;
+	struct buf body; /* UTF-8 if it is text */
+};
+
+/* Fails as entry_parse() does, or for want of memory. free() ends it. */
+int delivery_new(struct str file, struct delivery **delivery);
+
+struct message *message_new(u32 id);
+void message_free(struct message *message);
+
+static inline struct delivery *message_first(const struct message *message)
+{
+	return list_first_entry(&message->deliveries, struct delivery, link);
+}
+
+static inline bool message_is_whole(const struct message *message)
+{
+	return message->count == message_first(message)->sms.part.total;
+}
+
+const struct delivery *message_part(const struct message *message, unsigned int number);
+
+/* Whether @delivery is one that @message has already; and whether it is one that it lacks. */
+bool message_has(const struct message *message, const struct delivery *delivery);
+bool message_lacks(const struct message *message, const struct delivery *delivery);
+
+void message_add(struct message *message, struct delivery *delivery);
+
+/* The caller frees the body. */
+void message_read(const struct message *message, struct content *content);
+
+#endif
