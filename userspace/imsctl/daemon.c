@@ -61,7 +61,7 @@ json_t *daemon_read(FILE *stream, struct error *err)
 	if (getline(&line, &size, stream) < 0) {
 		error_format(err, "imsd has closed the connection");
 	} else {
-		message = json_loads(line, 0, NULL);
+		message = json_loads(line, JSON_ALLOW_NUL, NULL);
 		error_format(err, "imsd's reply is not JSON; check that -s names its socket");
 	}
 	free(line);

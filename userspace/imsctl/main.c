@@ -5,6 +5,7 @@
 #include "base/paths.h"
 #include "base/unicode.h"
 #include "imsctl/daemon.h"
+#include "imsctl/messages.h"
 #include "imsctl/show.h"
 #include "imsctl/sigcomp.h"
 #include "imsctl/voice.h"
@@ -18,6 +19,9 @@ enum verb_flags {
 	TAKES_UPDATE = 1 << 3,
 	TAKES_ANONYMOUS = 1 << 4,
 	STREAMS = 1 << 5,
+	TAKES_TEXT = 1 << 6,
+	TAKES_TYPE = 1 << 7,
+	TAKES_DELETE = 1 << 8,
 	TAKES_SOUND = 1 << 9,
 	TAKES_DIGITS = 1 << 10,
 };
@@ -40,6 +44,10 @@ static const struct verb {
 	{ "dtmf", show_digits_sent, TAKES_CALL | TAKES_DIGITS,
 	  "send 0-9, *, # and A-D in the call" },
 	{ "options", show_response, TAKES_URI, "send OPTIONS and show the response" },
+	{ "message", show_response, TAKES_URI | TAKES_TEXT | TAKES_TYPE,
+	  "send a SIP MESSAGE; a TEXT of - is standard input" },
+	{ "sms", show_sms_sent, TAKES_URI | TAKES_TEXT, "send an SMS; URI is a number" },
+	{ "inbox", show_inbox, TAKES_DELETE, "show the messages that have come" },
 	{ "monitor", show_event, STREAMS, "show events as they come" },
 	{ "sa", show_sets, 0, "show the SA sets and their counters" },
 	{ "stats", show_stats, 0, "show the counters of the datapath and the agent" },
@@ -54,17 +62,25 @@ struct command {
 	struct sound_options sound;
 	bool update;
 	bool anonymous;
+	const char *type;
+	const char *deletion;
 };
+
+static const char *operand_names(const struct verb *verb)
+{
+	if (verb->flags & TAKES_TEXT)
+		return " URI TEXT";
+	if (verb->flags & TAKES_DIGITS)
+		return " DIGITS";
+	return verb->flags & TAKES_URI ? " URI" : "";
+}
 
 static void print_help(void)
 {
 	printf("Usage: imsctl [-s SOCKET] [-u UE] [--json] VERB\n\n");
 	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
 		printf("  %s%-*s%s\n", verbs[i].name, 20 - (int)strlen(verbs[i].name),
-		       verbs[i].flags & TAKES_DIGITS ? " DIGITS" :
-		       verbs[i].flags & TAKES_URI    ? " URI" :
-						       "",
-		       verbs[i].help);
+		       operand_names(&verbs[i]), verbs[i].help);
 	printf("  sigcomp ...         compress or decompress, with no daemon (see its --help)\n\n"
 	       "  -s, --socket PATH   imsd's control socket (default " DEFAULT_CONTROL_PATH ")\n"
 	       "  -u, --ue NAME       the UE, where there is more than one\n"
@@ -77,6 +93,8 @@ static void print_help(void)
 	       "      --rtp-port PORT take that program's RTP on this port\n"
 	       "      --update        hold or resume by UPDATE, not by re-INVITE\n"
 	       "      --anonymous     withhold our identity from the called party\n"
+	       "      --type TYPE     the media type of a message (default plain text)\n"
+	       "      --delete ID     delete that message from the inbox, or all\n"
 	       "      --json          print imsd's reply as it is\n\n"
 	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
 }
@@ -113,6 +131,8 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		{ "rtp-port", required_argument, NULL, 'p' },
 		{ "update", no_argument, NULL, 'U' },
 		{ "anonymous", no_argument, NULL, 'A' },
+		{ "type", required_argument, NULL, 'T' },
+		{ "delete", required_argument, NULL, 'D' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -159,6 +179,12 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		case 'A':
 			command->anonymous = true;
 			break;
+		case 'T':
+			command->type = optarg;
+			break;
+		case 'D':
+			command->deletion = optarg;
+			break;
 		case 'h':
 			print_help();
 			exit(EXIT_SUCCESS);
@@ -192,15 +218,41 @@ static void add_voice_members(json_t *request, const struct verb *verb,
 		misuse("an argument", "is not UTF-8");
 }
 
+static void add_message_members(json_t *request, const struct verb *verb,
+				const struct command *command, const char *text)
+{
+	const char *problem;
+	u32 id;
+
+	if (command->type && !(verb->flags & TAKES_TYPE))
+		misuse(verb->name, "takes no --type");
+	if (command->deletion && !(verb->flags & TAKES_DELETE))
+		misuse(verb->name, "takes no --delete");
+	if (command->type && json_object_set_new(request, "type", json_string(command->type)))
+		misuse("--type", "is not UTF-8");
+	if (str_to_u32(str_from(command->deletion), UINT32_MAX, &id))
+		json_object_set_new(request, "delete", json_integer(id));
+	else if (str_is(str_from(command->deletion), "all"))
+		json_object_set_new(request, "delete", json_string("all"));
+	else if (command->deletion)
+		misuse("--delete", "takes a message's number, or all");
+	problem = text ? messages_add_body(request, text) : NULL;
+	if (problem)
+		misuse("the text", problem);
+}
+
 static json_t *make_request(const struct verb *verb, const struct command *command, int count,
 			    char **operands)
 {
-	bool takes_uri = verb->flags & TAKES_URI;
+	bool takes_uri = verb->flags & TAKES_URI, takes_text = verb->flags & TAKES_TEXT;
 	json_t *request;
 
+	if (takes_text && count != 2)
+		misuse(verb->name,
+		       "takes a URI or number and one TEXT; put a text with spaces in quotes");
 	if (verb->flags & TAKES_DIGITS && count != 1)
 		misuse(verb->name, "takes the digits as one word; put # and * in quotes");
-	if (!(verb->flags & TAKES_DIGITS) && count != takes_uri)
+	if (!(verb->flags & (TAKES_DIGITS | TAKES_TEXT)) && count != takes_uri)
 		misuse(verb->name, takes_uri ? "takes one URI" : "takes no operand");
 	if (command->call && !(verb->flags & TAKES_CALL))
 		misuse(verb->name, "takes no --call");
@@ -223,6 +275,7 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 	if (command->anonymous)
 		json_object_set_new(request, "anonymous", json_true());
 	add_voice_members(request, verb, command, operands[0]);
+	add_message_members(request, verb, command, takes_text ? operands[1] : NULL);
 	return request;
 }
 
@@ -233,7 +286,7 @@ static bool present(const struct verb *verb, const struct command *command, json
 	bool failed = !message || json_is_false(json_object_get(message, "ok"));
 
 	if (command->json) {
-		json_dumpf(message, stdout, JSON_COMPACT);
+		json_dumpf(message, stdout, JSON_COMPACT | JSON_ENSURE_ASCII);
 		putchar('\n');
 	} else if (!failed) {
 		verb->show(message);

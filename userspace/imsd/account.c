@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "imsd/account.h"
+#include "imsd/messages.h"
 #include "sim/card.h"
 
 static int open_soft_sim(struct account *account, struct loop *loop, const struct ue_config *config,
@@ -78,6 +79,10 @@ int account_open(struct account *account, struct ue_env *env, const struct ue_co
 								      state_dir, err);
 	if (ret)
 		return ret;
+	account->equipment.inbox =
+		messages_open_inbox(env->loop, account->store, config->inbox_limit, err);
+	if (!account->equipment.inbox)
+		return -EIO;
 	account->equipment.instance = store_state(account->store)->instance;
 	account->ue = ue_new(env, config, &account->equipment);
 	return account->ue ? 0 : error_set(err, ENOMEM, "out of memory");
@@ -88,6 +93,7 @@ void account_close(struct account *account)
 	struct sim *sim = account->equipment.sim;
 
 	ue_free(account->ue);
+	inbox_close(account->equipment.inbox);
 	if (sim)
 		sim->free(sim);
 	access_free(account->equipment.access);

@@ -35,7 +35,8 @@ static int append(const char *text, size_t len, void *out)
 static void queue(struct client *client, json_t *message)
 {
 	if (!client->broken) {
-		int ret = json_dump_callback(message, append, &client->out, JSON_COMPACT);
+		int ret = json_dump_callback(message, append, &client->out,
+					     JSON_COMPACT | JSON_ENSURE_ASCII);
 
 		buf_puts(&client->out, "\n");
 		client->broken = ret || client->out.failed;

@@ -83,6 +83,10 @@ static const struct setting ue_settings[] = {
 	{ UE("record_dir", ue.sound.record_dir, text) },
 	{ UE("audio_device", ue.sound.device, text) },
 	{ UE("rtp", ue.sound.rtp, endpoint) },
+	{ UE("sms", ue.sms, flag) },
+	{ UE("smsc", ue.smsc, phone_number) },
+	{ UE("smsc_uri", ue.smsc_uri, target) },
+	{ UE("inbox_limit", ue.inbox_limit, number), RANGE(1, 10000) },
 	{ UE("expires", ue.expires, number), RANGE(1, INT32_MAX) },
 	{ UE("access_network_info", ue.access.network_info, text) },
 	{ UE("t1", ue.timing.t1, number), RANGE(10, 60000) },
@@ -354,6 +358,8 @@ struct ue_section *ue_section_new(struct str name)
 		.auto_register = true,
 		.expires = 600000, /* TS 24.229 5.1.1.2.1 */
 		.max_calls = 1,
+		.sms = true,
+		.inbox_limit = 1000,
 		.timing = { .t1 = 2000, .t2 = 16000, .t4 = 17000 }, /* TS 24.229 7.7 */
 	};
 	if (account->ue.name)

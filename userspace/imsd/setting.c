@@ -7,6 +7,8 @@
 #include "imsd/setting.h"
 #include "sim/pin.h"
 #include "ue/config.h"
+#include "ue/sms.h"
+#include "ue/target.h"
 
 #define IMSI_MIN_DIGITS 14
 #define IMSI_MAX_DIGITS 15
@@ -222,6 +224,30 @@ static int parse_identity(const struct setting *setting, void *field, struct str
 		return refuse(err,
 			      "must be a SIP URI with a user, such as sip:alice@ims.example.net");
 	return parse_text(setting, field, value, err);
+}
+
+static int parse_phone_number(const struct setting *setting, void *field, struct str value,
+			      struct error *err)
+{
+	int ret = parse_text(setting, field, value, err);
+	struct sms_address number;
+
+	if (!ret && sms_parse_target(*(char **)field, &number, err))
+		return refuse(err, "must be a number of up to %d digits, such as +15550100",
+			      SMS_MAX_DIGITS);
+	return ret;
+}
+
+static int parse_target(const struct setting *setting, void *field, struct str value,
+			struct error *err)
+{
+	int ret = parse_text(setting, field, value, err);
+	struct buf uri = { 0 };
+
+	if (!ret && target_parse(&uri, *(char **)field, NULL, err))
+		ret = refuse(err, "must be a URI, such as sip:smsc@ims.example.net");
+	buf_free(&uri);
+	return ret;
 }
 
 static int parse_address(const struct setting *setting, void *field, struct str value,
@@ -466,6 +492,8 @@ const struct setting_kind setting_dial_numbers = { parse_dial_numbers, show_text
 const struct setting_kind setting_imsi = { parse_imsi, show_text, clear_text };
 const struct setting_kind setting_host_name = { parse_host_name, show_text, clear_text };
 const struct setting_kind setting_identity = { parse_identity, show_text, clear_text };
+const struct setting_kind setting_phone_number = { parse_phone_number, show_text, clear_text };
+const struct setting_kind setting_target = { parse_target, show_text, clear_text };
 const struct setting_kind setting_address = { parse_address, show_address, NULL };
 const struct setting_kind setting_name_servers = { parse_name_servers, show_text, clear_text };
 const struct setting_kind setting_pcscfs = { parse_pcscfs, show_pcscfs, clear_pcscfs };

@@ -43,6 +43,8 @@ extern const struct setting_kind setting_dial_numbers; /* char *, with commas be
 extern const struct setting_kind setting_imsi; /* char * */
 extern const struct setting_kind setting_host_name; /* char * */
 extern const struct setting_kind setting_identity; /* char *, a SIP URI */
+extern const struct setting_kind setting_phone_number; /* char * */
+extern const struct setting_kind setting_target; /* char *, as target_parse() takes it */
 extern const struct setting_kind setting_address; /* struct addr */
 extern const struct setting_kind setting_name_servers; /* char * */
 extern const struct setting_kind setting_pcscfs; /* struct pcscf_list */

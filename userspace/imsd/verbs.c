@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 
+#include "imsd/messages.h"
 #include "imsd/report.h"
 #include "imsd/verbs.h"
 #include "imsd/voice.h"
@@ -15,6 +16,7 @@ struct arguments {
 	int anonymous;
 	const char *digits;
 	struct sound_arguments sound;
+	struct message_arguments message;
 };
 
 struct verb {
@@ -133,14 +135,45 @@ static int run_options(struct conversation *talk, const struct arguments *args, 
 	return ue_options(talk->ue, args->uri, &talk->id, err);
 }
 
+static int run_message(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_RESPONSE;
+	return messages_send(talk->ue, args->uri, &args->message, &talk->id, err);
+}
+
+static int run_sms(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->awaited = AWAIT_RESPONSE;
+	return messages_send_sms(talk->ue, args->uri, &args->message, &talk->id, err);
+}
+
+static int run_inbox(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	if (args->message.deletion) {
+		talk->awaited = AWAIT_RESPONSE;
+		return messages_delete(talk->ue, &args->message, &talk->id, err);
+	}
+	reply(talk, messages_report_inbox(talk->ue));
+	return 0;
+}
+
 static const struct verb verbs[] = {
-	{ "status", run_status, false, false },	   { "sa", run_sa, false, false },
-	{ "stats", run_stats, false, false },	   { "monitor", run_monitor, false, false },
-	{ "register", run_register, true, false }, { "deregister", run_deregister, true, false },
-	{ "call", run_call, true, true },	   { "answer", run_answer, true, false },
-	{ "hangup", run_hangup, true, false },	   { "hold", run_hold, true, false },
-	{ "resume", run_resume, true, false },	   { "options", run_options, true, true },
+	{ "status", run_status, false, false },
+	{ "sa", run_sa, false, false },
+	{ "stats", run_stats, false, false },
+	{ "monitor", run_monitor, false, false },
+	{ "register", run_register, true, false },
+	{ "deregister", run_deregister, true, false },
+	{ "call", run_call, true, true },
+	{ "answer", run_answer, true, false },
+	{ "hangup", run_hangup, true, false },
+	{ "hold", run_hold, true, false },
+	{ "resume", run_resume, true, false },
+	{ "options", run_options, true, true },
 	{ "dtmf", run_dtmf, true, false },
+	{ "message", run_message, true, true },
+	{ "sms", run_sms, true, true },
+	{ "inbox", run_inbox, true, false },
 };
 
 static const struct verb *find_verb(const char *name)
@@ -177,7 +210,7 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 	/* clang-format off */
 	return json_unpack_ex(request, fault, JSON_STRICT,
 			      "{s:s, s?s, s?s, s?s, s?s, s?I, s?s,"
-			      " s?s, s?s, s?I, s?I, s?b, s?b}",
+			      " s?s, s?s, s?I, s?I, s?b, s?b, s?s, s?s, s?s, s?o}",
 			      "verb", &args->verb,
 			      "play", &args->sound.play,
 			      "record", &args->sound.record,
@@ -190,7 +223,11 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 			      "call", &args->call,
 			      "status", &args->status,
 			      "update", &args->update,
-			      "anonymous", &args->anonymous);
+			      "anonymous", &args->anonymous,
+			      "text", &args->message.text,
+			      "base64", &args->message.base64,
+			      "type", &args->message.type,
+			      "delete", &args->message.deletion);
 	/* clang-format on */
 }
 
@@ -218,6 +255,9 @@ static void conclude(struct conversation *talk, const struct ue_event *event, bo
 	if (event->type == UE_EVENT_CALL)
 		report_add_nonzero(message, "call", event->call.id);
 	report_add_nonzero(message, "status", event->status);
+	report_add_nonzero(message, "cause", event->cause);
+	report_add_nonzero(message, "parts", event->parts);
+	report_add_nonzero(message, "deleted", event->deleted);
 	if (!failed)
 		report_add_text(message, "reason", event->reason);
 	reply(talk, message);
@@ -256,6 +296,8 @@ void verb_observe(struct conversation *talk, struct ue *ue, const struct ue_even
 	if (talk->awaited == AWAIT_EVENTS) {
 		if (event->type == UE_EVENT_DIGIT)
 			client_notify(&talk->client, voice_report_digit(ue, event));
+		else if (event->type == UE_EVENT_MESSAGE)
+			client_notify(&talk->client, messages_report_event(ue, event->message));
 		else if (event->type != UE_EVENT_REQUEST)
 			client_notify(&talk->client, report_event(ue, event));
 	} else if (event->type == UE_EVENT_REGISTRATION) {

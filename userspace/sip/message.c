@@ -43,6 +43,7 @@ static const struct {
 	[SIP_H_EVENT] = HEADER("Event", 'o'),
 	[SIP_H_EXPIRES] = HEADER("Expires", 0),
 	[SIP_H_FROM] = HEADER("From", 'f'),
+	[SIP_H_IN_REPLY_TO] = HEADER("In-Reply-To", 0),
 	[SIP_H_MAX_FORWARDS] = HEADER("Max-Forwards", 0),
 	[SIP_H_MIN_EXPIRES] = HEADER("Min-Expires", 0),
 	[SIP_H_MIN_SE] = HEADER("Min-SE", 0),

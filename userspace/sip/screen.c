@@ -49,7 +49,7 @@ static u16 check_extensions(const struct sip_message *request, const struct sip_
 	return status;
 }
 
-static bool is_encoded(const struct sip_message *request)
+bool sip_is_encoded(const struct sip_message *request)
 {
 	sip_for_each_value(it, request, SIP_H_CONTENT_ENCODING)
 		if (!str_is(it.value, "identity"))
@@ -67,7 +67,7 @@ static u16 check_body(const struct sip_message *request, const struct sip_profil
 		return 0;
 	if (!sip_header(request, SIP_H_CONTENT_TYPE).p) /* RFC 3261 20.15 */
 		return 400;
-	if ((sip_content_type_is(request, type) && !is_encoded(request)) ||
+	if ((sip_content_type_is(request, type) && !sip_is_encoded(request)) ||
 	    str_is(sip_param(disposition, "handling"), "optional"))
 		return 0;
 	buf_printf(headers, "Accept: %s\r\nAccept-Encoding: identity\r\n", type);

@@ -82,6 +82,9 @@ struct ue_config {
 	bool auto_register;
 	u32 expires;
 	u32 max_calls;
+	bool sms;
+	char *smsc, *smsc_uri;
+	u32 inbox_limit;
 	struct codec_list codecs;
 	struct sound_defaults sound;
 	struct sip_timing timing;

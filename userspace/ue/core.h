@@ -8,6 +8,7 @@
 #include "ue/devices.h"
 #include "ue/exchange.h"
 #include "ue/link.h"
+#include "ue/message.h"
 #include "ue/registration.h"
 #include "ue/security.h"
 #include "ue/subscription.h"
@@ -30,6 +31,7 @@ struct ue {
 	struct subscription subscription;
 	struct list calls;
 	struct list requests;
+	struct messaging messaging;
 };
 
 static inline struct ue *ue_of(struct sip_endpoint *ep)

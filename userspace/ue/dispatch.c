@@ -42,6 +42,8 @@ static void dispatch_in_call(struct ue *ue, struct sip_server *server)
 		callee_receive_prack(leg, server);
 	else if (request->method == SIP_OPTIONS)
 		request_receive_options(ue, server);
+	else if (request->method == SIP_MESSAGE)
+		message_receive(ue, server);
 	else
 		leg_receive_modification(leg, server);
 }
@@ -64,6 +66,8 @@ void dispatch_request(struct sip_endpoint *ep, struct sip_server *server)
 		callee_receive_invite(ue, server);
 	else if (request->method == SIP_OPTIONS && !request->to.tag.p)
 		request_receive_options(ue, server);
+	else if (request->method == SIP_MESSAGE && !request->to.tag.p)
+		message_receive(ue, server);
 	else
 		dispatch_in_call(ue, server);
 }

@@ -52,8 +52,8 @@ void headers_write_register_contact(const struct ue *ue, const struct channel *c
 				    struct buf *out)
 {
 	begin_contact(ue, channel, ue->impu.user, out);
-	buf_printf(out, ";+sip.instance=\"<%s>\"%s;audio;+g.3gpp.smsip;expires=%u\r\n",
-		   ue->instance, MMTEL_TAG, expires);
+	buf_printf(out, ";+sip.instance=\"<%s>\"%s;audio%s;expires=%u\r\n", ue->instance, MMTEL_TAG,
+		   ue->config->sms ? ";+g.3gpp.smsip" : "", expires);
 }
 
 /* Networks add parameters to a contact, and some leave out its user or port. */

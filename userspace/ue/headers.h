@@ -7,7 +7,7 @@
 #include "sip/dialog.h"
 #include "ue/channel.h"
 
-#define ALLOWED_METHODS "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, NOTIFY"
+#define ALLOWED_METHODS "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, NOTIFY, MESSAGE"
 #define IMS_XML_TYPE "application/3gpp-ims+xml"
 
 /* TS 24.173 5.2 */

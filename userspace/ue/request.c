@@ -7,6 +7,7 @@
 #include "ue/core.h"
 #include "ue/headers.h"
 #include "ue/offer.h"
+#include "ue/outbox.h"
 #include "ue/request.h"
 #include "ue/target.h"
 
@@ -49,6 +50,7 @@ void requests_drop(struct ue *ue, const char *why)
 {
 	list_for_each_entry_safe(struct request, request, &ue->requests, link)
 		finish(request, 0, why);
+	outbox_drop(ue, why);
 }
 
 static int start(struct ue *ue, struct buf *draft, u32 *id, struct error *err)
@@ -96,9 +98,9 @@ void request_receive_options(struct ue *ue, struct sip_server *server)
 	const struct sip_message *request = sip_server_request(server);
 	struct buf headers = { 0 }, body = { 0 };
 
-	buf_puts(&headers, HEADERS_ALLOW "Accept: " SDP_TYPE ", " REGINFO_TYPE "\r\n"
-					 "Accept-Encoding: identity\r\n"
-					 "Accept-Language: en\r\n");
+	buf_puts(&headers, HEADERS_ALLOW);
+	buf_printf(&headers, "Accept: " SDP_TYPE ", " REGINFO_TYPE ", %s\r\n", message_types(ue));
+	buf_puts(&headers, "Accept-Encoding: identity\r\nAccept-Language: en\r\n");
 	headers_write_call_support(ue, &headers);
 	if (sip_accepts_sdp(request))
 		offer_write_capabilities(&body, &security_current(ue)->local, &ue->config->codecs);

@@ -54,6 +54,7 @@ struct ue *ue_new(struct ue_env *env, const struct ue_config *config,
 	exchange_init(ue);
 	ret = registration_init(ue);
 	subscription_init(ue);
+	messaging_init(ue, equipment->inbox);
 	if (config->sigcomp != SIGCOMP_USE_NO)
 		ue->link.compressor = compressor_new(&env->sigcomp);
 	if (!ret && (ue->link.compressor || config->sigcomp == SIGCOMP_USE_NO))
@@ -68,6 +69,7 @@ void ue_free(struct ue *ue)
 		return;
 	registration_clear(ue);
 	emergency_forget(ue);
+	messaging_clear(ue);
 	exchange_clear(ue);
 	link_close(ue);
 	if (ue->link.compressor)

@@ -11,6 +11,10 @@
 #include "sim/sim.h"
 #include "ue/config.h"
 
+#define MESSAGE_MAX_BODY 32768
+
+struct inbox;
+struct message;
 struct stream;
 struct ue;
 
@@ -47,6 +51,7 @@ enum ue_event_type {
 	UE_EVENT_CALL,
 	UE_EVENT_DIGIT, /* DTMF in the call of that id */
 	UE_EVENT_REQUEST, /* a stand-alone request of ours has ended */
+	UE_EVENT_MESSAGE, /* one is in the inbox, whole */
 };
 
 struct ue_event {
@@ -55,6 +60,10 @@ struct ue_event {
 	struct call_info call;
 	char digit;
 	u32 request;
+	const struct message *message;
+	u32 parts; /* of an SMS, that the centre has taken */
+	u32 deleted; /* messages */
+	u8 cause; /* of an RP-ERROR, or 0 */
 	bool failed;
 	u16 status; /* of the response behind the event, or 0 */
 	const char *reason; /* or NULL */
@@ -92,6 +101,7 @@ struct ue_equipment {
 	struct sim *sim;
 	struct card *card; /* NULL if @sim is a soft one */
 	struct access *access;
+	struct inbox *inbox;
 	const char *instance; /* the SigComp identifier */
 };
 
@@ -111,6 +121,14 @@ void ue_deregister(struct ue *ue);
 int ue_call(struct ue *ue, const char *target, bool anonymous, const struct sound_spec *sound,
 	    u32 *id, struct error *err);
 int ue_options(struct ue *ue, const char *target, u32 *id, struct error *err);
+
+/* With no @type, @body is plain text in UTF-8, as an SMS always is. */
+int ue_message(struct ue *ue, const char *target, const char *type, struct str body, u32 *id,
+	       struct error *err);
+int ue_sms(struct ue *ue, const char *number, struct str text, u32 *id, struct error *err);
+/* @message may be INBOX_ALL. It ends as a request does. */
+int ue_delete_messages(struct ue *ue, u32 message, u32 *id, struct error *err);
+const struct list *ue_messages(const struct ue *ue);
 
 /* Each takes a call's @id, or 0 for the only one that fits, and first stores the one it chose. */
 int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct error *err);

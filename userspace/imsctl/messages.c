@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: MIT
+#include <time.h>
+
+#include "base/encoding.h"
+#include "base/unicode.h"
+#include "imsctl/messages.h"
+#include "imsctl/show.h"
+
+/* In base64, this leaves room for the rest of a request. */
+#define MAX_TEXT 45000
+#define INDENT "  "
+
+static const char *add_bytes(json_t *request, struct str body)
+{
+	static char encoded[BASE64_SIZE(MAX_TEXT)];
+
+	if (body.len > MAX_TEXT)
+		return "is too long for a message";
+	base64_encode(encoded, body.p, body.len);
+	return json_object_set_new(request, "base64", json_string(encoded)) ? "needs more memory" :
+									      NULL;
+}
+
+const char *messages_add_body(json_t *request, const char *text)
+{
+	static char input[MAX_TEXT + 1];
+	size_t len;
+
+	if (strcmp(text, "-"))
+		return add_bytes(request, str_from(text));
+	len = fread(input, 1, sizeof(input), stdin);
+	return ferror(stdin) ? "cannot be read" : add_bytes(request, (struct str){ input, len });
+}
+
+/* Controls, and the characters that break lines or turn the direction of what follows. */
+static bool drives_terminal(u32 point)
+{
+	return (unicode_is_control(point) && point != '\t') ||
+	       (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
+}
+
+/* Each line is indented, so that none can pass for the heading of another message. */
+static void print_text(json_t *string)
+{
+	struct str rest = { json_string_value(string), json_string_length(string) };
+	const char *start;
+	u32 point;
+
+	while ((start = rest.p) && utf8_take(&rest, &point)) {
+		if (point == '\r' && str_has_prefix(rest, STR("\n")))
+			continue;
+		if (point == '\n')
+			fputs(rest.len ? "\n" INDENT : "", stdout);
+		else if (drives_terminal(point))
+			printf("\\u%04x", point);
+		else
+			fwrite(start, 1, rest.p - start, stdout);
+	}
+}
+
+static void print_heading(json_t *message)
+{
+	size_t missing = json_array_size(json_object_get(message, "missing"));
+	time_t received = number_of(message, "time");
+	char when[32] = "";
+	struct tm local;
+
+	if (localtime_r(&received, &local))
+		strftime(when, sizeof(when), "%F %T", &local);
+	printf("%s %lld from ", text_of(message, "kind"), number_of(message, "id"));
+	print_text(json_object_get(message, "from"));
+	printf(", %s", when);
+	if (missing)
+		printf(", lacks %zu of %lld parts", missing, number_of(message, "parts"));
+}
+
+void show_message(json_t *message)
+{
+	const char *base64 = text_of(message, "base64");
+
+	print_heading(message);
+	if (json_object_get(message, "text")) {
+		printf("\n" INDENT);
+		print_text(json_object_get(message, "text"));
+	} else {
+		printf(", %zu bytes of %s", strcspn(base64, "=") * 3 / 4,
+		       json_object_get(message, "type") ? "" : "data");
+		print_text(json_object_get(message, "type"));
+		printf(" (see --json)");
+	}
+	printf("\n");
+}
+
+void show_inbox(json_t *reply)
+{
+	json_t *messages = json_object_get(reply, "messages"), *message;
+	size_t i;
+
+	if (!messages)
+		printf("%lld deleted\n", number_of(reply, "deleted"));
+	else if (!json_array_size(messages))
+		printf("no messages\n");
+	json_array_foreach(messages, i, message)
+		show_message(message);
+}
+
+void show_sms_sent(json_t *reply)
+{
+	long long parts = number_of(reply, "parts");
+
+	if (parts > 1)
+		printf("sent in %lld parts\n", parts);
+	else
+		printf("sent\n");
+}
