@@ -92,19 +92,27 @@ void devices_retry(struct ue *ue)
 		card_retry(ue->devices.card);
 }
 
-void devices_describe(const struct ue *ue, struct locate_spec *spec)
+struct locate_spec devices_describe(const struct ue *ue)
 {
 	const struct bearer_grant *grant = access_grant(ue->access);
+	const struct ue_config *config = ue->config;
+	struct locate_spec spec = {
+		.configured = &config->pcscfs,
+		.order = config->discovery,
+		.card = ue->devices.card ? &card_profile(ue->devices.card)->pcscfs : NULL,
+		.interface = config->interface,
+		.address = config->address,
+		.tcp = config->transport == TRANSPORT_USE_TCP,
+	};
 
-	if (ue->devices.card)
-		spec->card = &card_profile(ue->devices.card)->pcscfs;
-	if (!grant)
-		return;
-	spec->pco = &grant->pcscfs;
-	spec->dns = grant->params.dns.addrs;
-	spec->dns_count = grant->params.dns.count;
-	spec->bearer = grant->params.local.addrs;
-	spec->bearer_count = grant->params.local.count;
+	if (grant) {
+		spec.pco = &grant->pcscfs;
+		spec.dns = grant->params.dns.addrs;
+		spec.dns_count = grant->params.dns.count;
+		spec.bearer = grant->params.local.addrs;
+		spec.bearer_count = grant->params.local.count;
+	}
+	return spec;
 }
 
 void devices_init(struct ue *ue, struct card *card)

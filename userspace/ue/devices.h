@@ -24,7 +24,7 @@ int devices_prepare(struct ue *ue, struct error *why);
 /* What has failed is tried again at once. */
 void devices_retry(struct ue *ue);
 
-/* Adds what the card and the modem know. */
-void devices_describe(const struct ue *ue, struct locate_spec *spec);
+/* All that the configuration, the card and the modem know of the way to a P-CSCF. */
+struct locate_spec devices_describe(const struct ue *ue);
 
 #endif

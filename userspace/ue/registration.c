@@ -6,14 +6,10 @@
 #include "ue/call.h"
 #include "ue/core.h"
 #include "ue/request.h"
+#include "ue/retry.h"
 
 /* In T1. */
 #define QUIET_TIMEOUT 4
-/* Counts of failures that make for a wait of at least 8, and at least 15 minutes. */
-#define DISTRUSTED_FAILURES 5U
-#define REJECTED_FAILURES 6U
-/* Nearer to the end of a registration than this, no retry is squeezed in. */
-#define LAST_CHANCE_MS (10 * MS_PER_S)
 
 static void on_exchange_done(struct ue *ue, const struct exchange_result *result);
 static void begin(struct ue *ue);
@@ -89,30 +85,6 @@ static void wait_and_retry(struct ue *ue, u64 delay_ms, const char *why, u16 sta
 	publish(ue, status);
 }
 
-/* A refusal that another P-CSCF might not give (TS 24.229 5.1.1.2.1). */
-static bool blames_pcscf(const struct exchange_result *result)
-{
-	u16 status = result->response ? result->response->status : 0;
-
-	if (result->end != EXCHANGE_REFUSED)
-		return result->end == EXCHANGE_UNANSWERED;
-	return status == 305 || status == 408 || status == 480 || (status >= 500 && status < 600);
-}
-
-static u64 retry_delay(struct registration *reg, const struct exchange_result *result)
-{
-	u64 asked = response_retry_after_ms(result->response), left = timer_remaining(&reg->expiry);
-
-	reg->failures++;
-	if (result->end == EXCHANGE_DISTRUSTED)
-		return backoff_ms(MAX(reg->failures, DISTRUSTED_FAILURES));
-	if (asked)
-		return asked;
-	if (left > LAST_CHANCE_MS)
-		return MIN(backoff_ms(reg->failures), left / 2);
-	return backoff_ms(reg->failures);
-}
-
 static void on_failure(struct ue *ue, const struct exchange_result *result)
 {
 	struct registration *reg = &ue->registration;
@@ -122,7 +94,8 @@ static void on_failure(struct ue *ue, const struct exchange_result *result)
 	if (!reg->bound || result->end == EXCHANGE_UNANSWERED)
 		tear_down(ue, "the registration is lost");
 	reg->retry_asked = ue_timers(ue)->now + response_retry_after_ms(result->response);
-	if (!reg->bound && blames_pcscf(result) && locate_failed(reg->search, result->why.text)) {
+	if (!reg->bound && retry_blames_pcscf(result) &&
+	    locate_failed(reg->search, result->why.text)) {
 		ue_log(WARNING, ue, "%s (trying the next P-CSCF)", result->why.text);
 		set_reason(reg, result->why.text);
 		begin(ue);
@@ -154,21 +127,6 @@ static void on_found(void *ctx, const struct pcscf_found *found)
 	}
 }
 
-static struct locate_spec describe(const struct ue *ue)
-{
-	const struct ue_config *config = ue->config;
-	struct locate_spec spec = {
-		.configured = &config->pcscfs,
-		.order = config->discovery,
-		.interface = config->interface,
-		.address = config->address,
-		.tcp = config->transport == TRANSPORT_USE_TCP,
-	};
-
-	devices_describe(ue, &spec);
-	return spec;
-}
-
 /* No timer is needed: the card and the modem keep trying, and say when they succeed. */
 static bool must_wait_for_devices(struct ue *ue)
 {
@@ -191,7 +149,7 @@ static void begin(struct ue *ue)
 {
 	struct registration *reg = &ue->registration;
 	bool must_wait = must_wait_for_devices(ue);
-	const struct locate_spec spec = describe(ue);
+	const struct locate_spec spec = devices_describe(ue);
 
 	timer_stop(&reg->retry);
 	timer_stop(&reg->refresh);
@@ -271,56 +229,11 @@ static void schedule(struct registration *reg, u32 seconds)
 		timer_start(&reg->refresh, refresh_after_ms(seconds));
 }
 
-static bool is_listed(struct str identities, const struct sip_uri *uri)
-{
-	struct sip_address listed;
-
-	while (identities.len)
-		if (sip_parse_address(sip_cut(&identities, ','), &listed) &&
-		    sip_same_identity(&listed.uri, uri))
-			return true;
-	return false;
-}
-
-bool registration_has_identity(const struct ue *ue, const struct sip_uri *uri)
-{
-	return sip_same_identity(&ue->impu, uri) || is_listed(ue->registration.identities, uri);
-}
-
-/*
- * An identity that P-Associated-URI leaves out is barred, and the first SIP one stands in. With
- * early IMS security, the registered one is for REGISTER alone (TR 33.978 6.2.3.1).
- */
-static struct str choose_identity(const struct ue *ue)
-{
-	struct str identities = ue->registration.identities;
-	struct sip_address listed;
-
-	if (ue->security.mode != SECURITY_EARLY && is_listed(identities, &ue->impu))
-		return ue->impu.text;
-	while (identities.len)
-		if (sip_parse_address(sip_cut(&identities, ','), &listed) &&
-		    listed.uri.scheme == SIP_SCHEME_SIP &&
-		    !sip_same_identity(&listed.uri, &ue->impu))
-			return listed.uri.text;
-	return ue->impu.text;
-}
-
-static int keep_list(struct str *slot, const struct sip_message *response, enum sip_header_id id)
-{
-	struct buf list = { 0 };
-
-	sip_join_values(&list, response, id);
-	return buf_keep(slot, &list);
-}
-
 static void on_granted(struct ue *ue, const struct exchange_result *result)
 {
 	struct registration *reg = &ue->registration;
 
-	if (keep_list(&reg->identities, result->response, SIP_H_P_ASSOCIATED_URI) ||
-	    keep_list(&reg->service_route, result->response, SIP_H_SERVICE_ROUTE) ||
-	    str_keep(&reg->identity, choose_identity(ue))) {
+	if (registration_keep_grant(ue, result->response)) {
 		tear_down(ue, "out of memory");
 		if (!reg->leaving)
 			wait_and_retry(ue, backoff_ms(++reg->failures), "out of memory", 0);
@@ -340,16 +253,6 @@ static void on_granted(struct ue *ue, const struct exchange_result *result)
 	publish(ue, result->response->status);
 }
 
-/* TS 24.229 5.1.1.4.1: the registrar may have lost us, and an initial registration mends that. */
-static bool calls_for_initial(const struct exchange_result *result)
-{
-	u16 status = result->response ? result->response->status : 0;
-
-	return result->kind == EXCHANGE_REFRESH && result->end == EXCHANGE_REFUSED &&
-	       (status == 408 || status == 500 || status == 504) &&
-	       !response_retry_after_ms(result->response);
-}
-
 static void on_exchange_done(struct ue *ue, const struct exchange_result *result)
 {
 	bool granted = result->end == EXCHANGE_GRANTED;
@@ -362,7 +265,7 @@ static void on_exchange_done(struct ue *ue, const struct exchange_result *result
 		on_granted(ue, result);
 	if (ue->registration.leaving)
 		leave_when_quiet(ue);
-	else if (calls_for_initial(result))
+	else if (retry_as_initial(result))
 		begin(ue);
 	else if (!granted)
 		on_failure(ue, result);
@@ -492,12 +395,8 @@ static void on_deregistered_by_network(struct ue *ue, const struct reginfo *info
 		ue_log(INFO, ue, "%s", why.text);
 		set_reason(reg, why.text);
 		begin(ue);
-	} else if (info->retry_after) {
-		wait_and_retry(ue, retry_after_ms(info->retry_after), why.text, 0);
 	} else {
-		wait_and_retry(ue,
-			       backoff_ms(info->event == REGINFO_REJECTED ? REJECTED_FAILURES : 1),
-			       why.text, 0);
+		wait_and_retry(ue, retry_delay_after_notice(info), why.text, 0);
 	}
 }
 

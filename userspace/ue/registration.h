@@ -33,6 +33,9 @@ void registration_clear(struct ue *ue);
 
 /* 0 if the UE may begin a request. */
 int registration_require(const struct ue *ue, struct error *err);
+
+/* grant.c */
+int registration_keep_grant(struct ue *ue, const struct sip_message *response);
 bool registration_has_identity(const struct ue *ue, const struct sip_uri *uri);
 
 /* Events from the other parts. */
