@@ -219,6 +219,8 @@ class Emergency(ModemTest):
         command = self.dial(ue, modem, "911")
         modem.connect_call()
         ue.lab.succeeds(command)
+        modem.unsolicited("NO CARRIER")  # of some other call
+        self.await_commands(ue, modem, "+CLCC", len(modem.commands("+CLCC")) + 1)
         ue.lab.succeeds(ue.command("hangup"))
         self.assertEqual(modem.calls[-1].state, "ended")
         for number in ("1022", "110"):
@@ -229,6 +231,15 @@ class Emergency(ModemTest):
         self.assertIn("NO CARRIER", ue.lab.fails(ue.command("call", uri="tel:112"))["error"])
         ue.command("call", uri="tel:999")
         ue.reply(ue.expect("INVITE"), 486)
+
+    def test_the_end_of_a_call_in_a_modem_that_lists_none(self):
+        ue, modem = self.running()
+        del modem.handlers["+CLCC"]
+        command = self.dial(ue, modem, "112")
+        self.await_commands(ue, modem, "+CLCC", 1)
+        self.assertEqual(ue.status()["calls"][0]["state"], "calling")
+        modem.clear_call()
+        ue.lab.fails(command)
 
     def test_a_call_does_not_wait_for_the_bearer(self):
         ue, modem = self.fit()

@@ -52,7 +52,7 @@ static void on_unsolicited(void *ctx, struct str line)
 		 at_is_named(line, STR("+C5GREG"), &values))
 		on_registration(ctx, values);
 	else if (at_classify(line, &cme) == AT_LINE_CALL_ENDED)
-		modem_call_ended(ctx, false, "the network has ended the call");
+		modem_call_end_reported(ctx);
 }
 
 struct modem *modem_new(struct loop *loop, const struct access_config *config)

@@ -31,6 +31,7 @@ struct modem_media {
 struct modem_cell {
 	struct at_command command;
 	struct serving_network network;
+	bool moved; /* since the query began */
 	char info[NETWORK_INFO_SIZE]; /* empty if it is not known */
 };
 
@@ -44,6 +45,7 @@ enum modem_call_phase {
 struct modem_call {
 	enum modem_call_phase phase;
 	bool hanging_up;
+	bool end_reported; /* of some call; it need not be this one */
 	struct at_command command;
 	struct timer poll;
 	cs_call_fn *fn;
@@ -84,7 +86,7 @@ void modem_call_init(struct modem *modem);
 int modem_call_dial(struct modem *modem, const char *number, cs_call_fn *fn, void *ctx,
 		    struct error *err);
 void modem_call_hang_up(struct modem *modem);
-/* From the network's side or the device's. */
+void modem_call_end_reported(struct modem *modem);
 void modem_call_ended(struct modem *modem, bool broken, const char *why);
 
 struct reader *modem_reader_new(struct at_port *port);

@@ -44,8 +44,9 @@ static void on_calls(struct at_command *command, const struct at_reply *reply)
 	struct modem_call *call = &modem->call;
 
 	poll_later(modem);
-	if (reply->error)
+	if (reply->error && !call->end_reported)
 		return;
+	call->end_reported = false;
 	if (state == AT_NO_NUMBER) {
 		modem_call_ended(modem, false, "the network has ended the call");
 	} else if (state == AT_CALL_ALERTING && call->phase < MODEM_CALL_RINGING) {
@@ -64,12 +65,20 @@ static void on_poll(struct timer *timer)
 	at_send(modem->port, &modem->call.command, AT_PLAIN, on_calls, "+CLCC");
 }
 
+void modem_call_end_reported(struct modem *modem)
+{
+	modem->call.end_reported = true;
+	if (timer_running(&modem->call.poll))
+		timer_start(&modem->call.poll, 0);
+}
+
 static void on_dialled(struct at_command *command, const struct at_reply *reply)
 {
 	struct modem *modem = modem_of(command);
 	struct error why;
 
 	if (!reply->error || reply->error == -ETIMEDOUT) {
+		modem->call.end_reported = false;
 		timer_start(&modem->call.poll, 0);
 		return;
 	}

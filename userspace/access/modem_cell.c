@@ -2,13 +2,20 @@
 /* Finds the serving cell, for P-Access-Network-Info. */
 #include "access/modem.h"
 
+static void finish(struct modem *modem)
+{
+	if (modem->cell.moved)
+		modem_cell_query(modem);
+	modem_context_cell_known(modem);
+}
+
 static void on_cell(struct at_command *command, const struct at_reply *reply)
 {
 	struct modem *modem = container_of(command, struct modem, cell.command);
 
 	if (!at_describe_cell(reply->last, &modem->cell.network, modem->cell.info))
 		modem->cell.info[0] = '\0';
-	modem_context_cell_known(modem);
+	finish(modem);
 }
 
 static void on_operator(struct at_command *command, const struct at_reply *reply)
@@ -21,10 +28,12 @@ static void on_operator(struct at_command *command, const struct at_reply *reply
 		return;
 	}
 	modem->cell.info[0] = '\0';
-	modem_context_cell_known(modem);
+	finish(modem);
 }
 
 void modem_cell_query(struct modem *modem)
 {
-	at_send(modem->port, &modem->cell.command, AT_PLAIN, on_operator, "+COPS?");
+	modem->cell.moved = modem->cell.command.done;
+	if (!modem->cell.moved)
+		at_send(modem->port, &modem->cell.command, AT_PLAIN, on_operator, "+COPS?");
 }
