@@ -79,8 +79,10 @@ static u16 add_words(u32 sum, const void *data, size_t len)
 
 static u16 pseudo_header_sum(in_addr_t source, in_addr_t dest, size_t udp_len)
 {
-	const in_addr_t ends[] = { source, dest };
+	u8 ends[sizeof(source) + sizeof(dest)];
 
+	memcpy(ends, &source, sizeof(source));
+	memcpy(ends + sizeof(source), &dest, sizeof(dest));
 	return add_words(IPPROTO_UDP + (u32)udp_len, ends, sizeof(ends));
 }
 

@@ -45,8 +45,7 @@ struct locate_spec {
 	const struct pcscf_list *card; /* NULL without a card */
 	const struct addr *dns; /* the modem's name servers */
 	size_t dns_count;
-	const struct addr
-		*bearer; /* the modem's own addresses; preferred once an interface has them */
+	const struct addr *bearer; /* the modem's own, preferred once an interface has them */
 	size_t bearer_count;
 	const char *interface; /* or NULL */
 	struct addr address; /* the local one; none: from the route */

@@ -289,11 +289,13 @@ static void dump(struct monitor *monitor, u16 type, size_t header_size)
 static void drop_unconfirmed(struct monitor *monitor)
 {
 	list_for_each_entry_safe(struct known_interface, known, &monitor->interfaces, link) {
+		if (known->epoch != monitor->epoch) {
+			drop_interface(monitor, known);
+			continue;
+		}
 		list_for_each_entry_safe(struct known_address, address, &known->addresses, link)
 			if (address->epoch != monitor->epoch)
 				drop_address(monitor, address);
-		if (known->epoch != monitor->epoch)
-			drop_interface(monitor, known);
 	}
 }
 

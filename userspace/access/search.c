@@ -69,7 +69,7 @@ static bool suits(const struct locate_spec *spec, int family)
 
 /*
  * None leaves it to the route. So it is with most IPv6 bearers, whose prefix comes later, in a
- * router advertisement. AF_UNSPEC takes either family.
+ * router advertisement.
  */
 static struct addr own_address(const struct search *search, int family)
 {
@@ -78,7 +78,7 @@ static struct addr own_address(const struct search *search, int family)
 	for (size_t i = 0; !addr_family(&spec->address) && i < spec->bearer_count; i++) {
 		const struct addr *addr = &spec->bearer[i];
 
-		if ((!family || addr_family(addr) == family) &&
+		if (addr_family(addr) == family &&
 		    !(addr_is_v6(addr) && IN6_IS_ADDR_LINKLOCAL(&addr->v6.sin6_addr)) &&
 		    monitor_owner(search->discovery->monitor, addr))
 			return *addr;
@@ -168,8 +168,8 @@ static bool has_more(const struct search *search, const struct pcscf_found *foun
 static bool try_address(struct search *search, const struct addr *addr, u16 port,
 			struct pcscf_found *found)
 {
-	struct addr pcscf = normalised(addr, port),
-		    local = own_address(search, addr_family(&pcscf));
+	struct addr pcscf = normalised(addr, port);
+	struct addr local = own_address(search, addr_family(&pcscf));
 	struct walk *walk = &search->walk;
 
 	if (!suits(&walk->spec, addr_family(&pcscf))) {
@@ -298,11 +298,15 @@ static const struct interface *interface_of(const struct search *search)
 {
 	const struct monitor *monitor = search->discovery->monitor;
 	const struct locate_spec *spec = &search->walk.spec;
-	struct addr local = own_address(search, AF_UNSPEC);
+	const struct interface *owner = NULL;
 
 	if (spec->interface)
 		return monitor_interface_named(monitor, spec->interface);
-	return addr_family(&local) ? monitor_owner(monitor, &local) : NULL;
+	if (addr_family(&spec->address))
+		return monitor_owner(monitor, &spec->address);
+	for (size_t i = 0; !owner && i < spec->bearer_count; i++)
+		owner = monitor_owner(monitor, &spec->bearer[i]);
+	return owner;
 }
 
 static int ask_dhcp(struct search *search, enum pcscf_source source)
