@@ -7,17 +7,21 @@ DATAPATH ?= kernel
 python = env PYTHONPATH=selftests PYTHONDONTWRITEBYTECODE=1 REALTIME=$(REALTIME) $(PYTHON)
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test conformance lint lint-format lint-scripts
+.PHONY: bytecode demo test conformance lint lint-format lint-scripts
+
+# The guest cannot write to the checkout, and would compile the lab at every boot.
+bytecode:
+	@$(PYTHON) -m compileall -q selftests
 
 demo:
 	@scripts/deps build guest lab
-	+@$(submake) -s all guest
+	+@$(submake) -s all guest bytecode
 	@echo "Booting the guest"
 	@scripts/vm --out $(O)/demo $(python) -m lab.demo --bin $(O) --out $(O)/demo
 
 test:
 	@scripts/deps build guest lab test
-	+@$(submake) all asan guest
+	+@$(submake) all asan guest bytecode
 	@$(PYTHON) selftests/run.py $(SUITE)
 
 # Only TAP goes to standard output.
@@ -28,7 +32,7 @@ ifeq ($(DATAPATH),user)
 	@$(as_root) $(python) -m conformance --case '$(CASE)' --datapath user --bin $(O)/asan
 else
 	@scripts/deps build guest lab >&2
-	+@$(submake) -s all guest >&2
+	+@$(submake) -s all guest bytecode >&2
 	@scripts/vm $(python) -m conformance --case '$(CASE)' --datapath '$(DATAPATH)' --bin $(O)
 endif
 

@@ -66,14 +66,12 @@ test-debug:
 
 ifdef KVER
 # Neither sparse nor kernel-doc fails the build, so any word from them does.
-# Of port.h, checkpatch sees the half that the module compiles.
 lint-module:
 	@rm -rf build/$(KVER)/lint && mkdir -p build/$(KVER)
 	+@$(submake) -s -f scripts/module.mk checked-build >build/$(KVER)/lint.log 2>&1 && \
 		! test -s build/$(KVER)/lint.log || { cat build/$(KVER)/lint.log; exit 1; }
-	@sed '/^#else/,/^#define IMS_SHA1_SIZE/d' kernel/port.h | cat -s >build/$(KVER)/lint/port.h
 	@$(KERNEL_TOOLS)/scripts/checkpatch.pl --strict --no-tree --quiet --show-types \
-		--file $(filter-out Kbuild kernel/port.h,$(MODULE_SOURCES)) build/$(KVER)/lint/port.h
+		--file $(filter-out Kbuild,$(MODULE_SOURCES))
 
 .PHONY: checked-build
 checked-build:

@@ -207,6 +207,6 @@ int uicc_authenticate(struct uicc *uicc, const struct aka_challenge *challenge,
 	if (!ret && !decode_authentication(apdu_data(&uicc->reply), result))
 		ret = error_set(&uicc->err, EPROTO,
 				"the card's response to AUTHENTICATE is malformed");
-	explicit_bzero(&uicc->reply, sizeof(uicc->reply));
+	explicit_bzero(uicc->reply.data, sizeof(uicc->reply.data));
 	return ret;
 }
