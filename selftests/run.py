@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,6 +16,8 @@ RESULT = re.compile(r"(not )?ok\b(.*)")
 SKIP = re.compile(r"#\s*skip", re.IGNORECASE)
 PLAN = re.compile(r"1\.\.(\d+)")
 GUEST_TIMEOUT = 900
+# The guest is one thread, and most tests wait for much of their time.
+LANES = 2
 SANITIZED = "build/asan"
 
 
@@ -50,10 +53,15 @@ def conformance(datapath: str, binaries: str) -> list[str]:
 
 
 def all_suites() -> list[Suite]:
+    """The slow ones first, so that the lanes end together."""
     sanitized, plain = {"IMS_BIN": SANITIZED}, {"IMS_BIN": "build"}
     kernel_only = ["lab.tests.test_tcp", "lab.tests.test_tunnel"]
     native_lab = [name for name in modules_in("lab.tests") if name not in kernel_only]
     return [
+        Suite("kernel/kselftest", ["make", "-s", "--no-print-directory", "kselftest"]),
+        Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
+                                     *modules_in("agent.guest")), plain, in_guest=True),
+        Suite("conformance/kernel", conformance("kernel", "build"), in_guest=True),
         *(Suite(f"unit/{path.stem.removesuffix('_test')}", [f"{SANITIZED}/unit/{path.stem}"],
                 {"CMOCKA_MESSAGE_OUTPUT": "TAP"})
           for path in sorted(Path("selftests/unit").glob("*_test.c"))),
@@ -63,10 +71,6 @@ def all_suites() -> list[Suite]:
         Suite("conformance/user", conformance("user", SANITIZED), needs_root=True),
         Suite("conformance/damage", unittest(*modules_in("conformance")), plain, needs_root=True),
         Suite("kernel/spec", unittest("kernel.test_spec")),
-        Suite("kernel/kselftest", ["make", "-s", "--no-print-directory", "kselftest"]),
-        Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
-                                     *modules_in("agent.guest")), plain, in_guest=True),
-        Suite("conformance/kernel", conformance("kernel", "build"), in_guest=True),
     ]
 
 
@@ -98,7 +102,8 @@ def main() -> int:
     suites = [suite for suite in all_suites() if suite.name.startswith(prefixes)]
     if not suites:
         parser.error(f"the suites are: {', '.join(suite.name for suite in all_suites())}")
-    results = {suite.name: run(suite) for suite in suites}
+    with ThreadPoolExecutor(LANES) as pool:
+        results = dict(zip((suite.name for suite in suites), pool.map(run, suites)))
     for name, counts in results.items():
         if counts["failed"]:
             print(f"# FAILED: {name}")

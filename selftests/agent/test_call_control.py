@@ -114,6 +114,17 @@ class SessionTimers(AgentTest):
                              ("3000;refresher=uac", b""))
             ue.reply(refresh, 200, refresh.copy("Session-Expires"))
 
+    def test_the_peer_may_begin_a_timer_in_its_answer_to_a_hold(self):
+        with self.fast() as ue:
+            ue.register()
+            ue.place_call()
+            ue.command("hold", update=True)
+            ue.reply(ue.expect("UPDATE"), 200, {**SDP, "Session-Expires": "200;refresher=uac"},
+                     sdp(ue.lab.remote_address) + b"a=recvonly\r\n")
+            refresh = ue.expect("INVITE", within=100)
+            self.assertEqual(refresh["Session-Expires"], "200;refresher=uac")
+            ue.reply(refresh, 488)
+
     def test_a_session_that_is_not_refreshed_ends(self):
         with self.fast(auto_answer="yes") as ue:
             ue.register()

@@ -93,6 +93,9 @@ class Config(FileTest):
             with self.subTest(cause):
                 self.assert_one_error(self.check(text), f"{self.path}:{line}: ", cause)
 
+    def test_an_empty_file(self):
+        self.assert_one_error(self.check(""), str(self.path), "has no UE")
+
     def test_a_missing_file(self):
         self.assert_one_error(run("imsd", "-c", self.path), str(self.path), "No such file")
 

@@ -110,9 +110,7 @@ struct ue *agent_find_ue(const struct agent *agent, const char *name, struct err
 			return agent->accounts[i].ue;
 	if (name)
 		error_format(err, "there is no UE \"%.64s\"; \"imsctl status\" lists them", name);
-	else if (agent->account_count)
-		error_format(err, "there are %zu UEs; name one with -u", agent->account_count);
 	else
-		error_format(err, "there is no UE; add a [ue NAME] section to the configuration");
+		error_format(err, "there are %zu UEs; name one with -u", agent->account_count);
 	return NULL;
 }

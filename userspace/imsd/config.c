@@ -224,6 +224,8 @@ static int complete(struct config *config, const char *path, struct error *err)
 {
 	struct section *daemon = &config->daemon.section;
 
+	if (!config->ue_count)
+		return error_set(err, EINVAL, "%s has no UE; add a [ue NAME] section", path);
 	if (daemon->type->complete(daemon, err)) {
 		error_prefix(err, "%s:%u: [daemon] ", path, daemon->line);
 		return -EINVAL;

@@ -91,7 +91,8 @@ static void on_accepted(struct leg *leg, const struct sip_outcome *outcome)
 		return;
 	}
 	if (leg->call->confirmed && response->method != SIP_PRACK &&
-	    sip_header(outcome->request, SIP_H_SESSION_EXPIRES).p) {
+	    (sip_header(outcome->request, SIP_H_SESSION_EXPIRES).p ||
+	     sip_header(response, SIP_H_SESSION_EXPIRES).p)) {
 		session_timer_take_response(&leg->timer, response);
 		leg_arm_session_timer(leg);
 	}
