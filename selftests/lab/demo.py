@@ -17,7 +17,9 @@ from .ue import Ue
 
 COLUMN = 27
 TONES = {"alice": 440, "bob": 660}
-TALK_SECONDS = 2
+PACKETS = 75
+# An emulated CPU may be too slow for two AMR encoders.
+CODEC = "PCMA"
 
 
 def connect(proxy: Proxy, caller: Ue, callee: Ue, callers_sound: Reply,
@@ -40,34 +42,38 @@ def disconnect(proxy: Proxy, caller: Ue, callee: Ue) -> None:
     caller.lab.succeeds(hangup)
 
 
-def listen(listener: Ue, speaker: Ue) -> None:
-    """Wait until the listener's recording is long enough, and find the speaker's tone in it."""
-    lab, deadline = listener.lab, time.time() + 3 * listener.lab.patience
-    recording = Path(listener.status()["calls"][0]["media"]["record"])
-    while sound.duration(recording) < TALK_SECONDS:
-        require(time.time() < deadline, "demo", f"{recording} does not grow")
-        lab.wait_until(time.time() + 0.25)
-    media, played = listener.status()["calls"][0]["media"], TONES[speaker.name]
-    heard = sound.strongest_tone(recording)
+def await_sound(ue: Ue) -> Reply:
+    """Wait until the UE has had enough further packets, and return the status of its stream."""
+    enough = ue.status()["calls"][0]["media"]["received"] + PACKETS
+    deadline = time.time() + 3 * ue.lab.patience
+    while True:
+        media: Reply = ue.status()["calls"][0]["media"]
+        if media["received"] >= enough:
+            return media
+        require(time.time() < deadline, "demo", f"too little RTP has reached {ue.name}: {media}")
+        ue.lab.wait_until(time.time() + 0.5)
+
+
+def verify_sound(listener: Ue, speaker: Ue, media: Reply) -> None:
+    heard, played = sound.strongest_tone(Path(media["record"])), TONES[speaker.name]
     require(heard and abs(heard - played) < played / 50, "demo",
-            f"{speaker.name} played {played} Hz, but {recording} holds {heard or 'no'} Hz")
-    print(f"  {listener.name} hears {heard} Hz: {media['codec']}, {media['received']} packets, "
-          f"{media['lost']} lost, jitter {media['jitter_ms']} ms", flush=True)
+            f"{speaker.name} played {played} Hz, but {media['record']} holds {heard or 'no'} Hz")
+    print(f"{listener.name} heard {heard} Hz ({media['codec']}, {media['lost']} packets lost, "
+          f"jitter {media['jitter_ms']} ms): {media['record']}")
 
 
-def call(caller: Ue, callee: Ue, out: Path) -> list[str]:
-    """Returns the recordings."""
+def call(caller: Ue, callee: Ue, out: Path) -> list[Reply]:
+    """Returns the status of the two streams."""
     proxy, sounds = Proxy(caller, callee), []
     for ue in (caller, callee):
-        tone = sound.write_tone(ue.lab.directory / f"{ue.name}.wav", TONES[ue.name], 60)
+        tone = sound.write_tone(ue.lab.directory / f"{ue.name}.wav", TONES[ue.name], 120, 8000)
         recording = out.resolve() / f"{ue.name}-hears.wav"
         recording.unlink(missing_ok=True)
         sounds.append({"play": str(tone), "record": str(recording)})
     connect(proxy, caller, callee, *sounds)
-    listen(callee, caller)
-    listen(caller, callee)
+    streams = [await_sound(ue) for ue in (caller, callee)]
     disconnect(proxy, caller, callee)
-    return [each["record"] for each in sounds]
+    return streams
 
 
 def packet_sizes(lab: Lab, ue: Ue, from_ue: bool) -> Iterator[int]:
@@ -118,7 +124,8 @@ def verify(ue: Ue) -> None:
 
 
 def run(lab: Lab, out: Path) -> None:
-    alice, bob = (lab.add_ue(name, sigcomp="yes", auto_register="no", tcp_switch="no")
+    alice, bob = (lab.add_ue(name, sigcomp="yes", auto_register="no", tcp_switch="no",
+                             codecs=CODEC)
                   for name in ("alice", "bob"))
     lab.start()
     for ue in (alice, bob):
@@ -128,7 +135,7 @@ def run(lab: Lab, out: Path) -> None:
         lab.succeeds(command)
     print(f"alice calls bob, who answers; she plays {TONES['alice']} Hz, and he {TONES['bob']} Hz",
           flush=True)
-    recordings = call(alice, bob, out)
+    streams = call(alice, bob, out)
     print("alice hangs up; both deregister", flush=True)
     for ue in (alice, bob):
         ue.deregister()
@@ -145,7 +152,9 @@ def run(lab: Lab, out: Path) -> None:
     for name, count in counters.items():
         if count:
             print(f"  {name:32}{count:8}")
-    print("\nWhat each side heard:", *recordings, sep="\n  ")
+    print()
+    verify_sound(alice, bob, streams[0])
+    verify_sound(bob, alice, streams[1])
     print(f"\nTo see the SIP inside ESP and SigComp (the keys are in {profile.name}/esp_sa):\n"
           f"  WIRESHARK_CONFIG_DIR={profile} wireshark {pcap}")
 

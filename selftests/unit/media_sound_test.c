@@ -59,7 +59,7 @@ static void g711_has_its_known_points_and_keeps_every_level(void **state)
 struct path {
 	struct media_format format;
 	u32 packet_ms, loss_percent, spread;
-	bool silent;
+	u32 silent_frames;
 	unsigned int packets, markers, concealed, with_tone;
 	struct {
 		u32 due, timestamp;
@@ -96,7 +96,7 @@ static void run_path(struct path *path)
 		s16 samples[MAX_FRAME_SAMPLES] = { 0 };
 		struct rtp_packet packet;
 
-		for (u32 i = 0; !path->silent && i < count; i++)
+		for (u32 i = 0; now >= path->silent_frames && i < count; i++)
 			samples[i] = (s16)(FULL_SCALE * tone_at(i, rate));
 		/* The timestamp wraps on the way. */
 		if (encoder_add(encoder, samples, (now - FRAMES / 2) * count) &&
@@ -175,10 +175,13 @@ static void amr_sends_little_in_silence_and_that_is_no_loss(void **state)
 {
 	need_all_codecs();
 	for (enum codec_id id = CODEC_AMR_WB; id <= CODEC_AMR; id++) {
-		struct path path = { .format.codec = id, .packet_ms = 20, .silent = true };
+		struct path path = { .format.codec = id,
+				     .packet_ms = 20,
+				     .silent_frames = FRAMES - 50 };
 
 		run_path(&path);
-		assert_in_range(path.packets, FRAMES / 8, FRAMES / 6);
+		assert_in_range(path.packets - 50, (FRAMES - 50) / 8, (FRAMES - 50) / 6);
+		assert_in_range(path.with_tone, 30, 50);
 		assert_in_range(path.concealed, 0, 2);
 	}
 }

@@ -7,6 +7,9 @@
 
 #define MAX_FRAMES (MAX_PACKET_MS / PACKET_MS)
 #define G711_FRAME_SIZE 160
+/* TS 26.093: comfort noise is renewed at every eighth frame. By the third it has settled. */
+#define SID_PERIOD 8
+#define SETTLED_SIDS 3
 
 struct encoder {
 	struct media_format format;
@@ -24,6 +27,8 @@ struct encoder {
 	void *state;
 	u8 mode, goal;
 	bool odd_frame;
+	u32 silent_sids, frames_at_rest; /* since the samples became all zeros */
+	struct amr_frame sid;
 	struct amr_frame frames[MAX_FRAMES];
 };
 
@@ -61,6 +66,32 @@ void encoder_request_mode(struct encoder *encoder, u8 request)
 		encoder->goal = amr_mode_within(&encoder->format, request);
 }
 
+static bool is_silent(const s16 *samples, size_t count)
+{
+	return !samples[0] && !memcmp(samples, samples + 1, (count - 1) * sizeof(*samples));
+}
+
+/* A call with nothing to say repeats its comfort noise, and spares the codec's work. */
+static void encode_amr(struct encoder *encoder, const s16 *samples, struct amr_frame *frame)
+{
+	static const struct amr_frame nothing = { { AMR_NO_DATA << 3 } };
+	enum codec_id codec = encoder->format.codec;
+
+	if (!is_silent(samples, codec_frame_samples(codec))) {
+		encoder->silent_sids = 0;
+		encoder->frames_at_rest = 0;
+	}
+	if (encoder->silent_sids == SETTLED_SIDS) {
+		*frame = ++encoder->frames_at_rest % SID_PERIOD ? nothing : encoder->sid;
+		return;
+	}
+	encoder->amr->encode(encoder->state, encoder->mode, samples, frame);
+	if (amr_type(frame) == amr_sid_type(codec)) {
+		encoder->sid = *frame;
+		encoder->silent_sids++;
+	}
+}
+
 /* The mode moves to a neighbour at every other frame, which suits any gateway (RFC 4867 8.1). */
 static u8 add_amr(struct encoder *encoder, const s16 *samples)
 {
@@ -69,7 +100,7 @@ static u8 add_amr(struct encoder *encoder, const s16 *samples)
 	if (!encoder->odd_frame)
 		encoder->mode = amr_mode_towards(&encoder->format, encoder->mode, encoder->goal);
 	encoder->odd_frame = !encoder->odd_frame;
-	encoder->amr->encode(encoder->state, encoder->mode, samples, frame);
+	encode_amr(encoder, samples, frame);
 	return amr_type(frame);
 }
 

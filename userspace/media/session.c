@@ -185,7 +185,7 @@ static void leave(struct rtp_session *session)
 	session->spoken = false;
 }
 
-/* RFC 7160 4.1: another clock rate takes another SSRC. */
+/* RFC 7160 4.1: another clock rate takes another SSRC, as does a return after BYE. */
 void rtp_session_set(struct rtp_session *session, const struct media_params *params)
 {
 	struct media_params next = params ? *params : (struct media_params){ 0 };
@@ -195,6 +195,8 @@ void rtp_session_set(struct rtp_session *session, const struct media_params *par
 		leave(session);
 	if (rejoins)
 		join(session, codecs[next.format.codec].rate);
+	else if (!params)
+		session->rate = 0;
 	if (rejoins || !next.receive || !addr_equal(&next.remote, &session->params.remote))
 		source_forget(&session->source);
 	session->params = next;

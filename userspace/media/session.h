@@ -25,7 +25,7 @@ struct rtp_session {
 	struct udp_port rtp, rtcp;
 	rtp_session_receive_fn *receive;
 	struct media_params params;
-	u32 rate; /* 0 until it has started */
+	u32 rate; /* 0 without an agreement */
 
 	u32 ssrc;
 	u16 sequence;
