@@ -36,6 +36,10 @@ VERSION_1 = {
 }
 
 
+def sealed(content):
+    return b"check %s\n%s" % (sha1(content).hexdigest().encode(), content)
+
+
 class MessageTest(AgentTest):
     @contextmanager
     def phone(self, lab_options=None, **settings):
@@ -255,7 +259,7 @@ class Sending(MessageTest):
             ue.lab.fails(command, 403)
 
     def test_no_report(self):
-        with self.phone({"clock_rate": 40}, t1=60000, t2=60000) as (ue, gateway):
+        with self.phone({"clock_rate": 20}, t1=60000, t2=60000) as (ue, gateway):
             command = ue.command("sms", uri=BOB, text="a")
             request, rp = gateway.expect("data")
             ue.reply(request, 202)
@@ -437,9 +441,24 @@ class Storage(MessageTest):
             self.assertEqual(gateway.deliver(*second), [0])
             self.assertEqual(self.texts(ue), ["2"])
 
+    def test_the_limit_in_bytes(self):
+        head = b"version 1\nkind message\ntime 1\nkey %s\ntype text/plain\n\n" % (b"0" * 40)
+        file = sealed(head.ljust((128 << 10) - len(sealed(b"")), b"a"))
+        with self.lab() as lab:
+            ue = lab.add_ue(t1=PATIENT_T1, tcp_switch="no")
+            self.folder(ue).mkdir()
+            for number in range(1, 65):
+                (self.folder(ue) / f"{number}-1.msg").write_bytes(file)
+            lab.start()
+            ue.register()
+            self.receive(ue, b"a", status=480)
+            self.delete(ue, 64)
+            self.receive(ue, b"a")
+            self.assertEqual(self.inbox(ue, "id"), [(n,) for n in range(1, 66) if n != 64])
+
     def test_a_full_disk_and_a_broken_one(self):
         tpdus = sms.deliver(BOB, "2")
-        with self.phone({"clock_rate": 20}, t1=60000, t2=60000) as (ue, gateway):
+        with self.phone({"clock_rate": 10}, t1=60000, t2=60000) as (ue, gateway):
             self.receive(ue, b"1")
             folder = self.folder(ue)
             # Each failed write removes its link to the device that is always full.
@@ -464,12 +483,10 @@ class Storage(MessageTest):
             for name, content in VERSION_1.items():
                 (folder / name).write_bytes(content)
             sound = VERSION_1["1-1.msg"]
-            later = b"version 2\nanything"
-            later = b"check %s\n%s" % (sha1(later).hexdigest().encode(), later)
             for name, content in {
                     "4-1.msg": sound[:-1], "5-1.msg": b"", "6-2.msg": sound, "7-1.msg.new": sound,
                     "8-1.msg": sound.replace(b"version 1", b"version 3"),
-                    "10-1.msg": later}.items():
+                    "10-1.msg": sealed(b"version 2\nanything")}.items():
                 (folder / name).write_bytes(content)
             lab.start()
             ue.register()
