@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from . import ipv6ready, ts34229  # noqa: F401 (importing a suite registers its cases)
+from . import ipv6ready, ts34229, td_ims  # noqa: F401 (importing a suite registers its cases)
 from .case import CASES, Case
 from .runner import TIMED_JOBS, Runner
 
@@ -36,15 +36,20 @@ def main() -> int:
 
     print(f"TAP version 13\n1..{len(cases)}", flush=True)
     start, passed = time.monotonic(), 0
-    runner = Runner(run, cases, len(cases) if realtime else TIMED_JOBS)
-    for number, (case, verdict) in enumerate(zip(cases, runner), 1):
+    fit = [case for case in cases if options.datapath == "kernel" or not case.tcp]
+    verdicts = iter(Runner(run, fit, len(fit) if realtime else TIMED_JOBS))
+    for number, case in enumerate(cases, 1):
+        if case not in fit:
+            print(f"ok {number} {case.name} # SKIP the user datapath has no TCP", flush=True)
+            continue
+        verdict = next(verdicts)
         passed += not verdict.failure
         print(f"{'not ok' if verdict.failure else 'ok'} {number} {case.name}",
               *(f"# {line}" for line in verdict.void + verdict.failure.splitlines()),
               sep="\n", flush=True)
-    print(f"# {passed} of {len(cases)} passed on the {options.datapath} datapath in "
+    print(f"# {passed} of {len(fit)} passed on the {options.datapath} datapath in "
           f"{time.monotonic() - start:.0f} s{', at true speed' if realtime else ''}")
-    return int(passed < len(cases))
+    return int(passed < len(fit))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ class Case:
     prepare: Script | None = None  # sees the UE before imsd starts
     slowdown: int = 1  # gives a stalling machine more real time, and the UE no more protocol time
     family: int = 6
+    tcp: bool = False  # which the user datapath lacks
     earlier: "Case | None" = None  # a round of the same case that runs first
 
     @property

@@ -13,12 +13,14 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from lab import Failure, Message, Ue
 from lab.network import SLACK
 
 from .case import Case
 
+T = TypeVar("T")
 Run = Callable[[Case], object]
 
 # A timed case mostly sleeps, so several run at once; but only one at a time is starting.
@@ -38,7 +40,7 @@ class Verdict:
     void: list[str] = field(default_factory=list)  # attempts that failed during a stall
 
 
-def attempt(run: Run, case: Case) -> str:
+def attempt(run: Callable[[T], object], case: T) -> str:
     try:
         run(case)
     except Failure as failure:

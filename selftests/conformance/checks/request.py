@@ -102,7 +102,9 @@ def _check_subscribe(model: Model, request: Message) -> None:
     if not request.address("To").tag:
         need(int(request["Expires"]) == REGISTRATION_TIME, "TS24.229 5.1.1.3",
              f"Expires is not {REGISTRATION_TIME}")
-        check_identity(model.identities[0], request, "TS24.229 5.1.1.3")
+        # The default identity, unless that is a tel URI: the clause asks for a SIP URI.
+        identity = next(each for each in model.identities if each.startswith("sip:"))
+        check_identity(identity, request, "TS24.229 5.1.1.3")
 
 
 def check_identity(identity: str, request: Message, requirement: str) -> None:

@@ -11,7 +11,9 @@ COPIED = "RFC3261 8.2.6.2"
 
 def check(model: Model, response: Message) -> None:
     need, request = needs(response), response.request
-    if request.sa:
+    if request.hop.transport == "tcp":
+        need(response.hop == request.hop, "RFC3261 18.2.2", "not on the request's connection")
+    elif request.sa:
         common.check_sa(response, "TS33.203 7.4.1a", request.sa, model.current)
     for name in ("Call-ID", "CSeq"):
         need(response[name].split() == request[name].split(), COPIED, f"{name} has changed")
@@ -56,4 +58,5 @@ def _check_vias(response: Message) -> None:
     need((received or sent[0].host) == request.hop.address, "RFC3261 18.2.1",
          f"the top Via lacks received={request.hop.address}")
     need((response.hop.address, response.hop.port) == (request.hop.address, sent[0].port or 5060)
-         or not request.sa, "RFC3261 18.2.2", "not sent where the top Via says")
+         or not request.sa or request.hop.transport == "tcp",
+         "RFC3261 18.2.2", "not sent where the top Via says")
