@@ -7,7 +7,7 @@ DATAPATH ?= kernel
 python = env PYTHONPATH=selftests PYTHONDONTWRITEBYTECODE=1 REALTIME=$(REALTIME) $(PYTHON)
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: bytecode demo test conformance lint lint-format lint-scripts
+.PHONY: bytecode demo test conformance interop lint lint-format lint-scripts
 
 # The guest cannot write to the checkout, and would compile the lab at every boot.
 bytecode:
@@ -35,6 +35,11 @@ else
 	+@$(submake) -s all guest bytecode >&2
 	@scripts/vm $(python) -m conformance --case '$(CASE)' --datapath '$(DATAPATH)' --bin $(O)
 endif
+
+interop:
+	@scripts/deps build guest lab interop >&2
+	+@$(submake) -s all guest bytecode >&2
+	@$(python) -m interop --case '$(CASE)' --bin $(O) --out $(O)/interop
 
 c_files = $(shell find include kernel userspace selftests -name '*.[ch]' ! -name '*.mod.c')
 shell_files = $(shell grep -rlE '^\#!.*\b(ba)?sh$$' .ci scripts selftests)

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: MIT
+"""Wireshark's opinion of all that our UEs sent in a case."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from lab import require
+
+from .case import Case
+from .core import UES
+
+Packet = dict[str, list[str]]
+
+PACKINGS = {"octet-aligned": "RFC 3267 octet aligned",
+            "bandwidth-efficient": "RFC 3267 BW-efficient"}
+FIELDS = ("frame.number", "frame.protocols", "esp.icv_good", "sip.Method", "_ws.malformed",
+          "_ws.expert.group", "_ws.expert.severity", "_ws.expert.message")
+# From Wireshark's epan/proto.h. Remarks on sequence are about the network, not about a packet.
+WARNING, SEQUENCE = 0x600000, 0x2000000
+
+
+def dissect(case: Case, out: Path) -> list[Packet]:
+    fields = dict.fromkeys((*FIELDS, *case.shown))
+    result = subprocess.run(
+        ["tshark", "-n", "-r", out / f"{case.name}.pcap", "-Y", f"ip.src#1 == {UES} && !icmp",
+         "-o", f"amr.encoding.version:{PACKINGS[case.packing or 'octet-aligned']}",
+         "-o", "gsm_sms.reassemble:FALSE", "-T", "json", *(f"-e{name}" for name in fields)],
+        env={**os.environ, "WIRESHARK_CONFIG_DIR": str(out / "wireshark")},
+        capture_output=True, text=True)
+    require(not result.returncode, "tshark", result.stderr)
+    packets = [packet["_source"]["layers"] for packet in json.loads(result.stdout)]
+    return [{**packet, "frame.protocols": packet["frame.protocols"][0].split(":")}
+            for packet in packets]
+
+
+def check(case: Case, out: Path) -> None:
+    packets = dissect(case, out)
+    for packet in packets:
+        _check_packet(case, packet)
+    for name, wanted in case.shown.items():
+        found = {value for packet in packets for value in packet.get(name, ())}
+        require(found >= set(wanted), "tshark",
+                f"{name} lacks {sorted(set(wanted) - found)}; it has {sorted(found)}")
+
+
+def _check_packet(case: Case, packet: Packet) -> None:
+    def need(condition: object, complaint: str) -> None:
+        require(condition, "tshark", f"{case.name}.pcap: {complaint}", packet)
+
+    protocols = packet["frame.protocols"]
+    need("_ws.malformed" not in packet, "a malformed packet")
+    for group, severity in zip(packet.get("_ws.expert.group", ()),
+                               packet.get("_ws.expert.severity", ())):
+        need(int(severity) < WARNING or int(group) == SEQUENCE, "a warning")
+    need("esp" not in protocols or packet.get("esp.icv_good") == ["1"], "ESP that does not verify")
+    need(protocols[-2:] != ["udp", "data"], "a datagram of no known protocol")
+    if "sip" in protocols:
+        need("esp" in protocols or packet.get("sip.Method") == ["REGISTER"], "SIP in clear")
+        need(case.transport in ("", *protocols), f"SIP that is not over {case.transport}")
