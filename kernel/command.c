@@ -112,7 +112,7 @@ int ims_nl_compartment_new(struct sk_buff *request, struct genl_info *info)
 
 	mutex_lock(&ims->lock);
 	owner = ims_owner_get(ims, request);
-	compartment = owner ? ims_compartment_add(owner, &params) : ERR_PTR(-ENOMEM);
+	compartment = IS_ERR(owner) ? ERR_CAST(owner) : ims_compartment_add(owner, &params);
 	if (IS_ERR(compartment)) {
 		err = PTR_ERR(compartment);
 		if (err == -ENOSPC)
@@ -285,7 +285,7 @@ static int install(struct sk_buff *request, struct genl_info *info, struct ims_s
 
 	if (info->attrs[IMS_A_COMPARTMENT])
 		compartment = own_compartment(request, info);
-	err = owner ? PTR_ERR_OR_ZERO(compartment) : -ENOMEM;
+	err = IS_ERR(owner) ? PTR_ERR(owner) : PTR_ERR_OR_ZERO(compartment);
 	if (err) {
 		ims_set_put(set);
 		return err;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 
-#include <linux/moduleparam.h>
+#include <linux/module.h>
 #include <net/net_namespace.h>
 
 #include "namespace.h"
@@ -15,6 +15,20 @@ struct workqueue_struct *ims_wq __read_mostly;
 unsigned int ims_max_sets = 131072;
 module_param_named(max_sets, ims_max_sets, uint, 0644);
 MODULE_PARM_DESC(max_sets, "The most SA sets, and compartments, in each network namespace");
+
+/* Generic netlink does not hold the module for a command, so unloading may have begun. */
+void *ims_alloc_holding_module(size_t size)
+{
+	void *object = kzalloc(size, GFP_KERNEL_ACCOUNT);
+
+	if (!object)
+		return ERR_PTR(-ENOMEM);
+	if (!try_module_get(THIS_MODULE)) {
+		kfree(object);
+		return ERR_PTR(-ENODEV);
+	}
+	return object;
+}
 
 int ims_ids_add(struct ims_ids *ids, void *object, u32 *id)
 {

@@ -73,6 +73,9 @@ static inline struct ims_net *ims_net(const struct net *net)
 	return net_generic(net, ims_net_id);
 }
 
+/* Zeroed memory, and a reference to the module for as long as the object lives. Or an error. */
+void *ims_alloc_holding_module(size_t size);
+
 int ims_ids_add(struct ims_ids *ids, void *object, u32 *id);
 void ims_ids_remove(struct ims_ids *ids, u32 id);
 

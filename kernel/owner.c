@@ -26,9 +26,9 @@ struct ims_owner *ims_owner_get(struct ims_net *ims, const struct sk_buff *reque
 		if (ims_owner_sent(owner, request))
 			return owner;
 
-	owner = kzalloc(sizeof(*owner), GFP_KERNEL_ACCOUNT);
-	if (!owner)
-		return NULL;
+	owner = ims_alloc_holding_module(sizeof(*owner));
+	if (IS_ERR(owner))
+		return owner;
 	owner->ims = ims;
 	owner->sk = NETLINK_CB(request).sk;
 	owner->portid = NETLINK_CB(request).portid;
@@ -37,7 +37,6 @@ struct ims_owner *ims_owner_get(struct ims_net *ims, const struct sk_buff *reque
 	INIT_LIST_HEAD(&owner->notices);
 	mutex_init(&owner->machine_lock);
 	sock_hold(owner->sk);
-	__module_get(THIS_MODULE);
 	list_add(&owner->node, &ims->owners);
 	return owner;
 }

@@ -17,7 +17,7 @@ struct ims_owner {
 	struct sigcomp_machine *machine; /* for IMS_CMD_DECOMPRESS; made on first use */
 };
 
-/* The sender of a request, who stays for as long as the request. NULL if out of memory. */
+/* The sender of a request, who stays for as long as the request. Or an error. */
 struct ims_owner *ims_owner_get(struct ims_net *ims, const struct sk_buff *request);
 
 bool ims_owner_sent(const struct ims_owner *owner, const struct sk_buff *request);

@@ -92,9 +92,9 @@ struct ims_port *ims_port_protect(struct ims_net *ims, const struct ims_endpoint
 
 	if (port)
 		return port;
-	port = kzalloc(sizeof(*port), GFP_KERNEL_ACCOUNT);
-	if (!port)
-		return ERR_PTR(-ENOMEM);
+	port = ims_alloc_holding_module(sizeof(*port));
+	if (IS_ERR(port))
+		return port;
 	port->endpoint = *endpoint;
 	port->ims = ims;
 	port->users = 1;
@@ -105,13 +105,13 @@ struct ims_port *ims_port_protect(struct ims_net *ims, const struct ims_endpoint
 	err = rhashtable_insert_fast(&ims->ports, &port->node, port_params);
 	if (err)
 		goto put_hooks;
-	__module_get(THIS_MODULE);
 	return port;
 
 put_hooks:
 	hooks_put(ims);
 free:
 	kfree(port);
+	module_put(THIS_MODULE);
 	return ERR_PTR(err);
 }
 

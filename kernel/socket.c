@@ -152,9 +152,9 @@ int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack)
 		NL_SET_ERR_MSG(extack, "not a UDP socket");
 		return -EPROTOTYPE;
 	}
-	socket = kzalloc(sizeof(*socket), GFP_KERNEL_ACCOUNT);
-	if (!socket)
-		return -ENOMEM;
+	socket = ims_alloc_holding_module(sizeof(*socket));
+	if (IS_ERR(socket))
+		return PTR_ERR(socket);
 	socket->sk = sk;
 
 	mutex_lock(&ims->lock);
@@ -163,9 +163,9 @@ int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack)
 	release_sock(sk);
 	if (err) {
 		kfree(socket);
+		module_put(THIS_MODULE);
 	} else {
 		sock_hold(sk);
-		__module_get(THIS_MODULE);
 		list_add(&socket->node, &ims->sockets);
 		queue_delayed_work(ims_wq, &ims->sweeper, SWEEP_ANYWAY);
 	}
