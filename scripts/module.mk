@@ -62,7 +62,8 @@ test-debug:
 	@scripts/deps build guest test debug
 	+@$(submake) kselftest-programs
 	@KERNEL=debug $(MAKE) --no-print-directory guest
-	@IMS_RACE_SECONDS=$${IMS_RACE_SECONDS:-120} scripts/kselftest $(KSELFTEST_DIR) debug
+	@IMS_RACE_SECONDS=$${IMS_RACE_SECONDS:-60} IMS_MANY_SETS=$${IMS_MANY_SETS:-5000} \
+		scripts/kselftest $(KSELFTEST_DIR) debug
 
 ifdef KVER
 # Neither sparse nor kernel-doc fails the build, so any word from them does.

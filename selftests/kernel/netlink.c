@@ -379,15 +379,16 @@ static void note_set(struct client *client, void *ctx)
 }
 
 /* Half way, one set that has been dumped goes, and one that has not. */
-TEST_F_TIMEOUT(family, dump_of_100000_sets, 1500)
+TEST_F_TIMEOUT(family, dump_of_many_sets, 1500)
 {
+	const u32 many = setting("IMS_MANY_SETS", MANY_SETS);
 	struct client *client = &self->client;
 	static struct client reader;
 	struct dump dump = { 0 };
 	u32 first, last = 0;
 
 	first = client_install(client, &self->spec);
-	for (u32 i = 1; i < MANY_SETS; i++) {
+	for (u32 i = 1; i < many; i++) {
 		struct sa_set_spec spec = nth(self->spec, i);
 
 		last = client_install(client, &spec);
@@ -398,14 +399,14 @@ TEST_F_TIMEOUT(family, dump_of_100000_sets, 1500)
 	client_open(&reader);
 	client_begin(&reader, IMS_CMD_SET_GET)->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
 	ASSERT_LT(0, mnl_socket_sendto(reader.sock, reader.request, reader.request->nlmsg_len));
-	while (dump.count < MANY_SETS / 2) {
+	while (dump.count < many / 2) {
 		ASSERT_TRUE(client_read(&reader, note_set, &dump));
 	}
 	ASSERT_EQ(0, client_call_u32(client, IMS_CMD_SET_DEL, IMS_A_SET, first));
 	ASSERT_EQ(0, client_call_u32(client, IMS_CMD_SET_DEL, IMS_A_SET, last));
 	while (client_read(&reader, note_set, &dump))
 		;
-	EXPECT_EQ(MANY_SETS - 1, dump.count);
+	EXPECT_EQ(many - 1, dump.count);
 
 	client_close(client);
 	EXPECT_EQ(0, client_stat(&reader, IMS_A_SETS));

@@ -153,8 +153,7 @@ FIXTURE_TEARDOWN(race)
 
 CASE(race, traffic_against_every_change)
 {
-	const char *seconds = getenv("IMS_RACE_SECONDS");
-	u64 end = now_ms() + MS_PER_S * (seconds ? strtoul(seconds, NULL, 10) : DEFAULT_SECONDS);
+	u64 end = now_ms() + MS_PER_S * setting("IMS_RACE_SECONDS", DEFAULT_SECONDS);
 	struct net *net = &self->ue.net;
 	struct race race = {
 		.ue = &self->ue,

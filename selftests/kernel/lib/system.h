@@ -4,6 +4,9 @@
 
 #include <stdbool.h>
 
+/* A number from the environment. */
+unsigned long setting(const char *name, unsigned long otherwise);
+
 void write_file(const char *path, const char *text);
 long read_number(const char *path);
 
