@@ -137,13 +137,18 @@ static void an_answer_mirrors_each_stream_and_keeps_one_codec(void **state)
 	struct session session;
 
 	open_session(&session);
-	assert_int_equal(answer(&session, OFFER "a=sendonly\nm=video 2 RTP/AVP 31 32\n"
-		"m=audio 4 RTP/AVP 18 96 0\na=rtpmap:96 pcma/8000/1\nm=audio 6 RTP/AVP 0\n"), OFFER_ACCEPTED);
-	assert_str(session.streams, "t=3 4\r\nm=video 0 RTP/AVP 31\r\nm=audio 4000 RTP/AVP 96\r\nb=AS:80\r\n"
-				    "b=RS:1000\r\nb=RR:3000\r\na=rtpmap:96 PCMA/8000\r\na=ptime:20\r\n"
-				    "a=recvonly\r\nm=audio 0 RTP/AVP 0\r\n");
+	assert_int_equal(
+		answer(&session, OFFER
+		       "a=sendonly\nm=video 2 RTP/AVP 31 32\n"
+		       "m=audio 4 RTP/AVP 18 96 0\na=rtpmap:96 pcma/8000/1\nm=audio 6 RTP/AVP 0\n"),
+		OFFER_ACCEPTED);
+	assert_str(session.streams,
+		   "t=3 4\r\nm=video 0 RTP/AVP 31\r\nm=audio 4000 RTP/AVP 96\r\nb=AS:80\r\n"
+		   "b=RS:1000\r\nb=RR:3000\r\na=rtpmap:96 PCMA/8000\r\na=ptime:20\r\n"
+		   "a=recvonly\r\nm=audio 0 RTP/AVP 0\r\n");
 	assert_int_equal(answer(&session, OFFER "m=audio 4 RTP/SAVP 0\n"), OFFER_NO_CODEC);
-	assert_int_equal(answer(&session, OFFER "m=audio 4 RTP/AVP 0\nc=IN IP6 ::1\n"), OFFER_WRONG_FAMILY);
+	assert_int_equal(answer(&session, OFFER "m=audio 4 RTP/AVP 0\nc=IN IP6 ::1\n"),
+			 OFFER_WRONG_FAMILY);
 	assert_int_equal(answer(&session, OFFER "m=audio x RTP/AVP 0\n"), OFFER_MALFORMED);
 	assert_int_equal(session.version, 1);
 	for (int i = 0; i < 2; i++)
@@ -157,12 +162,17 @@ static void amr_keeps_the_packing_and_the_modes_of_its_offer(void **state)
 	struct session session;
 
 	open_session(&session);
-	assert_int_equal(answer(&session, OFFER "m=audio 4 RTP/AVP 97 98 99 100\n"
-		"a=rtpmap:97 AMR-WB/16000\na=fmtp:97 crc=1\n"
-		"a=rtpmap:98 AMR/8000\na=fmtp:98 mode-set=0,2, 7; octet-align=1\n"
-		"a=rtpmap:99 telephone-event/16000\na=rtpmap:100 telephone-event/8000\n"), OFFER_ACCEPTED);
+	assert_int_equal(
+		answer(&session, OFFER
+		       "m=audio 4 RTP/AVP 97 98 99 100\n"
+		       "a=rtpmap:97 AMR-WB/16000\na=fmtp:97 crc=1\n"
+		       "a=rtpmap:98 AMR/8000\na=fmtp:98 mode-set=0,2, 7; octet-align=1\n"
+		       "a=rtpmap:99 telephone-event/16000\na=rtpmap:100 telephone-event/8000\n"),
+		OFFER_ACCEPTED);
 	assert_contains(session.streams, "RTP/AVP 98 100\r\n");
-	assert_contains(session.streams, "a=fmtp:98 octet-align=1;mode-change-capability=2;max-red=0;mode-set=0,2,7\r\n");
+	assert_contains(
+		session.streams,
+		"a=fmtp:98 octet-align=1;mode-change-capability=2;max-red=0;mode-set=0,2,7\r\n");
 	session_clear(&session);
 }
 
@@ -173,7 +183,8 @@ static void each_side_keeps_its_own_payload_types(void **state)
 
 	open_session(&session);
 	assert_int_equal(session_offer(&session, ready), 0);
-	assert_true(session_take_answer(&session, STR(OFFER "m=audio 4 RTP/AVP 110 8\na=rtpmap:110 AMR/8000\n"), true));
+	assert_true(session_take_answer(
+		&session, STR(OFFER "m=audio 4 RTP/AVP 110 8\na=rtpmap:110 AMR/8000\n"), true));
 	assert_int_equal(session.agreed.format.payload_type, 110);
 	assert_int_equal(session.agreed.receive_payload_type, 98);
 	assert_true(session_needs_offer(&session, ready));

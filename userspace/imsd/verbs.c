@@ -275,18 +275,24 @@ static void observe_registration(struct conversation *talk, const struct ue_even
 		reply(talk, report_failure("the UE was told to deregister meanwhile"));
 }
 
+static bool is_as_awaited(enum awaited awaited, const struct call_info *call)
+{
+	if (awaited == AWAIT_CALL_ACTIVE)
+		return call->state == CALL_ACTIVE;
+	return call->holding == (awaited == AWAIT_HOLD);
+}
+
 static void observe_call(struct conversation *talk, const struct ue_event *event)
 {
-	bool ended = event->call.state == CALL_ENDED;
+	bool ended = event->call.state == CALL_ENDED, failed = ended || event->failed;
+	enum awaited awaited = talk->awaited;
 
-	if (talk->awaited == AWAIT_CALL_ACTIVE &&
-	    (ended || event->failed || event->call.state == CALL_ACTIVE))
-		conclude(talk, event, ended || event->failed);
-	else if (talk->awaited == AWAIT_CALL_END && ended)
+	if (awaited == AWAIT_CALL_END && ended)
 		conclude(talk, event, event->failed);
-	else if ((talk->awaited == AWAIT_HOLD || talk->awaited == AWAIT_RESUMPTION) &&
-		 (ended || event->failed || event->call.holding == (talk->awaited == AWAIT_HOLD)))
-		conclude(talk, event, ended || event->failed);
+	else if ((awaited == AWAIT_CALL_ACTIVE || awaited == AWAIT_HOLD ||
+		  awaited == AWAIT_RESUMPTION) &&
+		 (failed || is_as_awaited(awaited, &event->call)))
+		conclude(talk, event, failed);
 }
 
 void verb_observe(struct conversation *talk, struct ue *ue, const struct ue_event *event)

@@ -167,7 +167,8 @@ bool sip_server_take_prack(struct sip_server *server, const struct sip_message *
 	struct str rack = sip_header(prack, SIP_H_RACK);
 	u32 rseq, cseq;
 
-	if (server->state != PROCEEDING || !server->awaits_prack || !str_to_u32(sip_take_token(&rack), UINT32_MAX, &rseq) ||
+	if (server->state != PROCEEDING || !server->awaits_prack ||
+	    !str_to_u32(sip_take_token(&rack), UINT32_MAX, &rseq) ||
 	    !str_to_u32(sip_take_token(&rack), UINT32_MAX, &cseq) || rseq != server->rseq ||
 	    cseq != server->request->cseq || !str_eq(str_trim(rack), server->request->method_name))
 		return false;

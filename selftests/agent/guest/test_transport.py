@@ -11,7 +11,7 @@ class Transport(AgentTest):
     def transport_of_options(self, ue, padding):
         command = ue.command("options", uri=f"{ue.far_party};x={'x' * padding}")
         request = ue.expect("OPTIONS")
-        ue.reply(request, 200)
+        ue.send(ue.response(request, 200), compress=False)
         ue.lab.succeeds(command)
         return request.hop.transport, request.size > 1300
 
