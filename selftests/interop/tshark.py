@@ -19,6 +19,8 @@ FIELDS = ("frame.number", "frame.protocols", "esp.icv_good", "sip.Method", "_ws.
           "_ws.expert.group", "_ws.expert.severity", "_ws.expert.message")
 # From Wireshark's epan/proto.h. Remarks on sequence are about the network, not about a packet.
 WARNING, SEQUENCE = 0x600000, 0x2000000
+# tshark 4.0 reads the SIP header as a string that runs on into the body, where an SMS has NULs.
+BINARY_BODY = "Trailing stray characters"
 
 
 def dissect(case: Case, out: Path) -> list[Packet]:
@@ -51,9 +53,10 @@ def _check_packet(case: Case, packet: Packet) -> None:
 
     protocols = packet["frame.protocols"]
     need("_ws.malformed" not in packet, "a malformed packet")
-    for group, severity in zip(packet.get("_ws.expert.group", ()),
-                               packet.get("_ws.expert.severity", ())):
-        need(int(severity) < WARNING or int(group) == SEQUENCE, "a warning")
+    for group, severity, remark in zip(*(packet.get(f"_ws.expert.{part}", ())
+                                         for part in ("group", "severity", "message"))):
+        need(int(severity) < WARNING or int(group) == SEQUENCE
+             or remark == BINARY_BODY and "gsm_a.rp" in protocols, "a warning")
     need("esp" not in protocols or packet.get("esp.icv_good") == ["1"], "ESP that does not verify")
     need(protocols[-2:] != ["udp", "data"], "a datagram of no known protocol")
     if "sip" in protocols:
