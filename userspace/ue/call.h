@@ -60,6 +60,7 @@ struct call {
 	struct session first_offer;
 	struct session_timer first_timer;
 	unsigned int invites;
+	unsigned int forks; /* of the last one */
 	bool anonymous;
 
 	/* As the callee. */

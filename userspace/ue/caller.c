@@ -21,21 +21,13 @@ static struct leg *find_fork(struct call *call, const struct sip_message *respon
 	return NULL;
 }
 
-static unsigned int count_forks(const struct call *call)
-{
-	unsigned int count = 0;
-
-	list_for_each_entry(const struct leg, leg, &call->legs, link)
-		count++;
-	return count;
-}
-
 static struct leg *add_fork(struct call *call, const struct sip_outcome *outcome)
 {
 	struct leg *leg = leg_new(call);
 
 	if (!leg)
 		return NULL;
+	call->forks++;
 	leg->timer = call->first_timer;
 	if (!session_copy(&leg->session, &call->first_offer) &&
 	    !sip_dialog_from_response(&leg->dialog, outcome->request, outcome->response))
@@ -101,7 +93,7 @@ static void on_provisional(struct call *call, const struct sip_outcome *outcome)
 	if (response->status == 180 && call->state == CALL_CALLING)
 		call_set_state(call, CALL_RINGING, response->status);
 	leg = find_fork(call, response);
-	if (!leg && response->to.tag.len && count_forks(call) < MAX_FORKS)
+	if (!leg && response->to.tag.len && call->forks < MAX_FORKS)
 		leg = add_fork(call, outcome);
 	if (!leg || (reliable && !take_rseq(leg, response)))
 		return;
@@ -217,6 +209,7 @@ static int send_invite(struct call *call, const struct sip_message *previous)
 	if (session_offer(session, call_stance(call)))
 		return -ENOMEM;
 	call->invites++;
+	call->forks = 0;
 	session_write(session, &offer);
 	if (previous)
 		headers_begin_again(ue, &draft, previous);

@@ -382,6 +382,14 @@ static bool raise_expiry(struct exchange *exchange, const struct sip_message *re
 	return true;
 }
 
+/* Whether @response names a fault that another REGISTER can do without. */
+static bool adapt(struct ue *ue, const struct sip_message *response)
+{
+	if (response->status == 423)
+		return raise_expiry(&ue->exchange, response);
+	return response->status == 420 && fall_back(ue); /* TR 33.978 6.2.6 */
+}
+
 static void on_refusal(struct ue *ue, const struct sip_message *response)
 {
 	const char *mend = "";
@@ -415,9 +423,7 @@ static void on_outcome(void *ctx, const struct sip_outcome *outcome)
 		on_success(ue, outcome);
 	else if (response->status == 401 && may_go_on)
 		on_unauthorized(ue, response);
-	else if (response->status == 423 && may_go_on && raise_expiry(&ue->exchange, response))
-		send_first(ue);
-	else if (response->status == 420 && may_go_on && fall_back(ue)) /* TR 33.978 6.2.6 */
+	else if (may_go_on && adapt(ue, response))
 		send_first(ue);
 	else
 		on_refusal(ue, response);

@@ -21,11 +21,12 @@ static size_t separator_length(struct str text, bool international)
 		"\u2011",
 		"\u2012",
 		"\u2013",
-		"\u202a",
-		"\u202c",
-		"\u202d",
 	};
 
+	/* The marks of writing direction, U+202A to U+202E, come along too. */
+	if (str_has_prefix(text, STR("\xe2\x80")) && text.len > 2 && (u8)text.p[2] >= 0xaa &&
+	    (u8)text.p[2] <= 0xae)
+		return 3;
 	/* As in +44 (0)20: a trunk prefix, which is not dialled after the country code. */
 	if (international && str_has_prefix(text, STR("(0)")))
 		return strlen("(0)");
