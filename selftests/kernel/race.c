@@ -147,7 +147,8 @@ FIXTURE_SETUP(race)
 
 FIXTURE_TEARDOWN(race)
 {
-	async_driver_prefer(false);
+	if (variant->suite == MD5_3DES)
+		async_driver_prefer(false);
 	module_load();
 }
 
@@ -165,7 +166,8 @@ CASE(race, traffic_against_every_change)
 	pthread_t in, out;
 
 	peer_protect(net, &race.genuine);
-	async_driver_prefer(variant->suite == MD5_3DES);
+	if (variant->suite == MD5_3DES)
+		async_driver_prefer(true);
 	ASSERT_EQ(0, pthread_create(&in, NULL, flood_in, &race));
 	ASSERT_EQ(0, pthread_create(&out, NULL, flood_out, &race));
 	stay_on_cpu(0);
