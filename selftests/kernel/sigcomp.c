@@ -230,12 +230,11 @@ CASE(compartment, long_runs_keep_their_place)
 		EXPECT_LE(2, ue_counter(&self->ue, self->session.set, "sigcomp_deferred"));
 }
 
-/* On one CPU, so that both messages meet the same machine. */
+/* The test stays on one CPU, so all its messages meet the same machine. */
 CASE(compartment, memory_is_clean)
 {
 	static const u8 zeros[4000];
 
-	stay_on_cpu(0);
 	SEND(echo_saving_state("secret"));
 	EXPECT_TEXT("secret");
 	SEND(filled_memory());

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "system.h"
 #include "ue.h"
 
 #define must_succeed(call, error)                               \
@@ -45,6 +46,8 @@ void ue_stop(struct ue *ue)
 
 void ue_create(struct ue *ue, enum datapath_kind kind, int family)
 {
+	/* veth and XFRM queue for each CPU, so a sender that moves can overtake itself. */
+	stay_on_cpu(0);
 	net_create(&ue->net, family);
 	ue_start(ue, kind, SIGCOMP_PARAMS_SIP);
 }
