@@ -55,9 +55,11 @@ class DiscoveryTest(AgentTest):
     @contextmanager
     def network(self, **options):
         with self.lab(**options) as lab, ExitStack() as self.stack:
-            # Both ends have one MAC, and so one link-local address.
-            ip(lab.namespace, f"address flush dev {DEVICE} scope link",
-               f"address add fe80::1/64 dev {DEVICE} nodad")
+            # The kernel's link-local addresses are equal, as the MACs are, and start tentative.
+            for namespace, address in ((lab.namespace, "fe80::1"), (lab.ue_namespace, "fe80::2")):
+                ip(namespace, f"link set {DEVICE} addrgenmode none",
+                   f"address flush dev {DEVICE} scope link",
+                   f"address add {address}/64 dev {DEVICE} nodad")
             yield lab
 
     def spawn(self, namespace, program, *arguments):
