@@ -110,7 +110,8 @@ ALTERED = [
     (r"SUBSCRIBE\+?", r"\nEvent: reg", "\nEvent: reg, presence"),
     (r"SUBSCRIBE", r"Expires: 600000", "Expires: 3600"),
     (rf"SUBSCRIBE\+?|{SDP}", r"(Allow-Events: .*)reg", r"\1presence"),
-    *((SDP, rf"(Allow: .*){method}", r"\1FOO") for method in ("ACK", "CANCEL", "BYE", "OPTIONS")),
+    *((SDP, rf"(Allow: .*)\b{method}", r"\1FOO")
+      for method in ("ACK", "CANCEL", "BYE", "OPTIONS")),
     (SDP, r"Content-Type: application/sdp", "Content-Type: multipart/mixed"),
     (SDP, r"\r\n", "\r\nContent-Encoding: gzip\r\n"),
     (ANY, r"(Contact: .*);comp=sigcomp", r"\1"),
