@@ -20,12 +20,14 @@ DEVICE_INDEX = 100
 LINK_LOCAL = "fe80::ff:fe00:1"  # of both ends, from their MAC
 
 CLONE_NEWNET = 0x40000000
-RTM_NEWLINK, RTM_GETLINK, RTM_NEWADDR, RTM_DELADDR = 16, 18, 20, 21
+RTM_NEWLINK, RTM_GETLINK, RTM_NEWADDR, RTM_DELADDR, RTM_GETROUTE = 16, 18, 20, 21, 26
 IFLA_ADDRESS, IFLA_IFNAME, IFLA_LINKINFO, IFLA_NET_NS_FD = 1, 3, 18, 28
 IFLA_INFO_KIND, IFLA_INFO_DATA, VETH_INFO_PEER = 1, 2, 1
 IFA_LOCAL, IFA_F_NODAD = 2, 2
+RTA_DST, RTA_OIF, RTN_LOCAL = 1, 4, 2
 IFF_UP, IFF_RUNNING, IFF_NOARP = 0x1, 0x40, 0x80
 IFINFO = struct.Struct("BHiII")
+RTMSG = struct.Struct("8BI")
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -98,6 +100,9 @@ class Namespace:
 
     def add_address(self, address: str) -> None:
         self._change_address(address, RTM_NEWADDR, NLM_F_CREATE_EXCL)
+        # Even without DAD a worker adds the local route, and packets are dropped until it has.
+        while family_of(address) == socket.AF_INET6 and not self._is_local(address):
+            time.sleep(0.002)
 
     def remove_address(self, address: str) -> None:
         self._change_address(address, RTM_DELADDR)
@@ -107,6 +112,12 @@ class Namespace:
         prefix = 64 if family == socket.AF_INET6 else 24
         body = struct.pack("BBBBI", family, prefix, IFA_F_NODAD, 0, DEVICE_INDEX)
         netlink.request(self._route, kind, body + attribute(IFA_LOCAL, packed(address)), flags)
+
+    def _is_local(self, address: str) -> bool:
+        query = (RTMSG.pack(socket.AF_INET6, 128, *[0] * 7) + attribute(RTA_DST, packed(address))
+                 + attribute(RTA_OIF, struct.pack("i", DEVICE_INDEX)))
+        [route] = netlink.request(self._route, RTM_GETROUTE, query)
+        return bool(RTMSG.unpack_from(route)[7] == RTN_LOCAL)
 
     def _set_flags(self, index: int, flags: int) -> None:
         netlink.request(self._route, RTM_NEWLINK, IFINFO.pack(0, 0, index, flags, flags))
