@@ -76,3 +76,4 @@ clean:
 include scripts/media.mk
 include scripts/module.mk
 include scripts/check.mk
+include scripts/bench.mk

@@ -1,0 +1,24 @@
+# SPDX-License-Identifier: MIT
+# make bench [TOPIC=prefix] [ROUNDS=5] [STREAMS="FILE..."]
+
+bench_sources := $(wildcard selftests/bench/*_bench.c)
+bench_programs := $(patsubst selftests/bench/%_bench.c,$(O)/bench/%,$(bench_sources))
+
+.PHONY: bench bench-programs
+.SECONDARY: $(call objects,$(bench_sources))
+
+bench-programs: $(bench_programs)
+
+# A program names its peers' libraries in bench_ldlibs.
+$(O)/bench/%: $(O)/obj/selftests/bench/%_bench.o $(O)/libims.a
+	@mkdir -p $(@D)
+	$(call quiet,LD)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) \
+		$(ims_ldlibs) $(bench_ldlibs)
+
+bench:
+	@scripts/deps build guest lab bench >&2
+	+@$(submake) -s all bench-programs bytecode >&2
+	@$(as_root) $(python) -m bench --topic '$(TOPIC)' --rounds $(or $(ROUNDS),5) --bin $(O) \
+		--streams $(STREAMS)
+
+-include $(patsubst %.o,%.d,$(call objects,$(wildcard selftests/bench/*.c)))
