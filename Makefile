@@ -19,7 +19,7 @@ ims_cppflags = -D_GNU_SOURCE $(features) -Iuserspace -Ikernel -Iinclude/uapi $(l
 	$(CPPFLAGS)
 ims_cflags = -std=gnu11 -pthread -Wall -Wextra -Wno-unused-parameter -Wshadow -Wmissing-prototypes \
 	-Wstrict-prototypes -Wvla -fstack-protector-strong $(if $(WERROR),-Werror) $(CFLAGS)
-ims_ldlibs = -pthread -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) $(LDLIBS)
+ims_ldlibs = -pthread -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -lcsv $(LDLIBS)
 
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 

@@ -7,26 +7,19 @@
 #include "imsd/textfile.h"
 
 #define MAX_LINE 4096
-#define MAX_NAME 64
 
 struct reader {
 	struct config *config;
 	struct str rest;
 	unsigned int line;
 	struct section *section;
+	struct roster *roster; /* if @section is one's */
+	struct roster **next_roster;
 	size_t capacity;
 	bool unclaimed; /* inih was given a line, and has not made a setting of it */
 	bool failed;
 	struct error *err;
 };
-
-static bool is_name(struct str name)
-{
-	for (size_t i = 0; i < name.len; i++)
-		if (!ascii_is_alnum(name.p[i]) && !strchr("-_.+@", name.p[i]))
-			return false;
-	return name.len && name.len <= MAX_NAME;
-}
 
 static struct str unquote(struct str value)
 {
@@ -35,31 +28,45 @@ static struct str unquote(struct str value)
 	return value;
 }
 
-static int add_ue(struct reader *reader, struct str name)
+static int add_ue(void *ctx, struct ue_section *account, struct error *err)
 {
+	struct reader *reader = ctx;
 	struct config *config = reader->config;
-	struct ue_section *account;
 
-	if (!is_name(name))
-		return error_set(
-			reader->err, EINVAL,
-			"write [ue NAME], with a name of at most %d letters, digits and -_.+@",
-			MAX_NAME);
 	if (config->ue_count == reader->capacity) {
 		size_t capacity = 2 * reader->capacity + 1;
 		struct ue_section **ues =
 			reallocarray(config->ues, capacity, sizeof(struct ue_section *));
 
-		if (!ues)
-			return error_set(reader->err, ENOMEM, "out of memory");
+		if (!ues) {
+			ue_section_free(account);
+			return error_set(err, ENOMEM, "out of memory");
+		}
 		config->ues = ues;
 		reader->capacity = capacity;
 	}
-	account = ue_section_new(name);
+	config->ues[config->ue_count++] = account;
+	return 0;
+}
+
+static int open_ue(struct reader *reader, struct str name)
+{
+	struct ue_section *account = ue_section_new(name);
+
 	if (!account)
 		return error_set(reader->err, ENOMEM, "out of memory");
-	config->ues[config->ue_count++] = account;
 	reader->section = &account->section;
+	return add_ue(reader, account, reader->err);
+}
+
+static int open_roster(struct reader *reader, struct str name)
+{
+	reader->roster = roster_new(name);
+	if (!reader->roster)
+		return error_set(reader->err, ENOMEM, "out of memory");
+	*reader->next_roster = reader->roster;
+	reader->next_roster = &reader->roster->next;
+	reader->section = &reader->roster->common->section;
 	return 0;
 }
 
@@ -76,14 +83,20 @@ static int open_section(struct reader *reader, struct str line)
 
 	if (!line.p || !is_comment(str_trim(line)))
 		return error_set(reader->err, EINVAL, "a section's line must end with ]");
-	if (str_is(kind, "ue")) {
-		if (add_ue(reader, name))
+	reader->roster = NULL;
+	if (str_is(kind, "ue") || str_is(kind, "accounts")) {
+		if (!section_is_name(name))
+			return error_set(
+				reader->err, EINVAL,
+				"write [%.*s NAME], with a name of at most %d letters, digits and -_.+@",
+				STR_ARG(kind), SECTION_MAX_NAME);
+		if ((str_is(kind, "ue") ? open_ue : open_roster)(reader, name))
 			return -EINVAL;
 	} else if (str_is(kind, "daemon") && !name.len) {
 		reader->section = &reader->config->daemon.section;
 	} else {
 		return error_set(reader->err, EINVAL,
-				 "unknown section; write [daemon] or [ue NAME]");
+				 "unknown section; write [daemon], [ue NAME] or [accounts NAME]");
 	}
 	reader->section->line = reader->line;
 	return 0;
@@ -102,6 +115,8 @@ static char *next_line(char *out, int size, void *ctx)
 {
 	struct reader *reader = ctx;
 
+	/* The line before may have held a key. */
+	explicit_bzero(out, (size_t)size);
 	fail_unless(reader, !reader->unclaimed,
 		    "write the line as KEY = VALUE, or begin it with ;");
 	while (!reader->failed && reader->rest.len) {
@@ -134,7 +149,9 @@ static int on_setting(void *ctx, const char *section, const char *key, const cha
 	reader->unclaimed = false;
 	fail_unless(reader, !value.len || !strchr("\"'", value.p[0]),
 		    "the value's quote is not closed; a ; or # after a space begins a comment");
-	if (!reader->failed)
+	if (!reader->failed && reader->roster)
+		reader->failed = roster_set(reader->roster, str_from(key), value, reader->err);
+	else if (!reader->failed)
 		reader->failed = section_set(reader->section, str_from(key), value, reader->err);
 	return !reader->failed;
 }
@@ -144,13 +161,40 @@ static int parse(struct config *config, const char *path, struct str text, struc
 	struct reader reader = { .config = config, .rest = text, .err = err };
 	static char comment_marks[] = ";#";
 
+	reader.next_roster = &config->rosters;
 	ini_max_line = MAX_LINE;
 	ini_inline_comment_prefixes = comment_marks;
 	fail_unless(&reader, !ini_parse_stream(next_line, &reader, on_setting, &reader),
 		    "the line cannot be read");
 	if (reader.failed)
 		error_prefix(err, "%s:%u: ", path, reader.line);
+	for (struct roster *roster = config->rosters; roster && !reader.failed;
+	     roster = roster->next)
+		reader.failed = roster_load(roster, path, add_ue, &reader, err);
 	return reader.failed ? -EINVAL : 0;
+}
+
+/* Puts the file, the line and the UE before the message. */
+static int blame(const struct ue_section *account, const char *path, struct error *err)
+{
+	const struct section *section = &account->section;
+
+	if (section->path)
+		error_prefix(err, "%s:%u: UE %s ", section->path, section->line, account->ue.name);
+	else
+		error_prefix(err, "%s:%u: [ue %s] ", path, section->line, account->ue.name);
+	return -EINVAL;
+}
+
+static int refuse_twin(const struct ue_section *account, const struct ue_section *other,
+		       const char *path, const char *what, struct error *err)
+{
+	const char *file = other->section.path ? other->section.path : path;
+	bool elsewhere = other->section.path != account->section.path;
+
+	error_format(err, "has the %s of the UE on line %u%s%s; give each its own", what,
+		     other->section.line, elsewhere ? " of " : "", elsewhere ? file : "");
+	return blame(account, path, err);
 }
 
 struct unique {
@@ -209,11 +253,7 @@ static int check_unique(const struct config *config, const char *path, const cha
 		entries[i].account = account;
 		other = key_of(account).p ? find_or_add(&table, &entries[i], key_of) : NULL;
 		if (other)
-			ret = error_set(
-				err, EINVAL,
-				"%s:%u: [ue %s] has the %s of the UE on line %u; give each its own",
-				path, account->section.line, account->ue.name, what,
-				other->section.line);
+			ret = refuse_twin(account, other, path, what, err);
 	}
 	table_free(&table);
 	free(entries);
@@ -225,7 +265,9 @@ static int complete(struct config *config, const char *path, struct error *err)
 	struct section *daemon = &config->daemon.section;
 
 	if (!config->ue_count)
-		return error_set(err, EINVAL, "%s has no UE; add a [ue NAME] section", path);
+		return error_set(err, EINVAL,
+				 "%s has no UE; add a [ue NAME] or an [accounts NAME] section",
+				 path);
 	if (daemon->type->complete(daemon, err)) {
 		error_prefix(err, "%s:%u: [daemon] ", path, daemon->line);
 		return -EINVAL;
@@ -233,11 +275,8 @@ static int complete(struct config *config, const char *path, struct error *err)
 	for (size_t i = 0; i < config->ue_count; i++) {
 		struct section *section = &config->ues[i]->section;
 
-		if (section->type->complete(section, err)) {
-			error_prefix(err, "%s:%u: [ue %s] ", path, section->line,
-				     config->ues[i]->ue.name);
-			return -EINVAL;
-		}
+		if (section->type->complete(section, err))
+			return blame(config->ues[i], path, err);
 	}
 	return 0;
 }
@@ -270,15 +309,23 @@ void config_clear(struct config *config)
 	for (size_t i = 0; i < config->ue_count; i++)
 		ue_section_free(config->ues[i]);
 	free(config->ues);
+	while (config->rosters) {
+		struct roster *roster = config->rosters;
+
+		config->rosters = roster->next;
+		roster_free(roster);
+	}
 	section_clear(&config->daemon.section);
 }
 
 void config_show(const struct config *config, struct buf *out)
 {
 	buf_puts(out, "[daemon]\n");
-	section_show(&config->daemon.section, out);
-	for (size_t i = 0; i < config->ue_count; i++) {
+	section_show(&config->daemon.section, "", out);
+	for (size_t i = 0; i < config->ue_count && !config->ues[i]->section.path; i++) {
 		buf_printf(out, "\n[ue %s]\n", config->ues[i]->ue.name);
-		section_show(&config->ues[i]->section, out);
+		section_show(&config->ues[i]->section, "", out);
 	}
+	for (const struct roster *roster = config->rosters; roster; roster = roster->next)
+		roster_show(roster, out);
 }

@@ -3,12 +3,13 @@
 #ifndef IMSD_CONFIG_H
 #define IMSD_CONFIG_H
 
-#include "imsd/section.h"
+#include "imsd/roster.h"
 
 struct config {
 	struct daemon_section daemon;
-	struct ue_section **ues; /* in the file's order */
+	struct ue_section **ues; /* those of [ue] in the file's order, then the rows */
 	size_t ue_count;
+	struct roster *rosters;
 };
 
 /* The message names the file and the line. Call config_clear() whatever the result. */

@@ -18,10 +18,10 @@ static const char *const pdp_type_names[] = { "ipv4v6", "ipv4", "ipv6" };
 static const char *const reservation_names[] = { "none", "modem" };
 static const char *const transport_names[] = { "udp", "tcp" };
 
+#define FIELD(owner, field) .offset = offsetof(owner, field), .size = sizeof(((owner *)0)->field)
 #define DAEMON(key, field, type) \
-	.name = (key), .kind = &setting_##type, .offset = offsetof(struct daemon_section, field)
-#define UE(key, field, type) \
-	.name = (key), .kind = &setting_##type, .offset = offsetof(struct ue_section, field)
+	.name = (key), .kind = &setting_##type, FIELD(struct daemon_section, field)
+#define UE(key, field, type) .name = (key), .kind = &setting_##type, FIELD(struct ue_section, field)
 #define RANGE(low, high) .min = (low), .max = (high)
 #define NAMES(list) .names = (list), .max = ARRAY_SIZE(list) - 1
 
@@ -121,11 +121,29 @@ static int find_setting(const struct setting *settings, size_t count, struct str
 	return -1;
 }
 
-static bool is_given(const struct section *section, const char *key)
+const char *ue_key_name(size_t index)
+{
+	return index < ARRAY_SIZE(ue_settings) ? ue_settings[index].name : NULL;
+}
+
+static u64 bit_of(const struct section *section, const char *key)
 {
 	int index = find_setting(section->type->settings, section->type->count, str_from(key));
 
-	return index >= 0 && section->given >> index & 1;
+	return index < 0 ? 0 : 1ULL << index;
+}
+
+static bool is_given(const struct section *section, const char *key)
+{
+	return section->given & bit_of(section, key);
+}
+
+bool section_is_name(struct str name)
+{
+	for (size_t i = 0; i < name.len; i++)
+		if (!ascii_is_alnum(name.p[i]) && !strchr("-_.+@", name.p[i]))
+			return false;
+	return name.len && name.len <= SECTION_MAX_NAME;
 }
 
 /* A line that lacks its '=' may have a secret where the key should be. */
@@ -146,12 +164,27 @@ static int refuse_key(struct str key, struct error *err)
 	if (find_setting(ue_settings, ARRAY_SIZE(ue_settings), key) >= 0)
 		return error_set(err, EINVAL, "%.*s belongs in a [ue NAME] section; move it there",
 				 STR_ARG(key));
+	if (str_is(key, "file") || str_is(key, "ignore"))
+		return error_set(err, EINVAL, "%.*s belongs in an [accounts NAME] section",
+				 STR_ARG(key));
 	if (!is_safe_to_quote(key))
 		return error_set(err, EINVAL,
 				 "this is no known key; write the line as KEY = VALUE");
 	return error_set(err, EINVAL,
 			 "unknown key \"%.*s\"; check its spelling, or remove the line",
 			 STR_ARG(key));
+}
+
+static void disinherit(struct section *section, size_t index)
+{
+	const struct setting *setting = &section->type->settings[index];
+
+	if (!(section->inherited >> index & 1))
+		return;
+	if (setting->kind->clear)
+		explicit_bzero((char *)section + setting->offset, setting->size);
+	section->inherited &= ~(1ULL << index);
+	section->given &= ~(1ULL << index);
 }
 
 int section_set(struct section *section, struct str key, struct str value, struct error *err)
@@ -162,6 +195,7 @@ int section_set(struct section *section, struct str key, struct str value, struc
 	if (index < 0)
 		return refuse_key(key, err);
 	setting = &section->type->settings[index];
+	disinherit(section, (size_t)index);
 	if (section->given >> index & 1)
 		ret = error_set(err, EINVAL, "is set twice in this section; keep one");
 	else if (!value.len)
@@ -174,19 +208,31 @@ int section_set(struct section *section, struct str key, struct str value, struc
 	return ret;
 }
 
-void section_show(const struct section *section, struct buf *out)
+static void show(const struct section *section, u64 wanted, const char *prefix, struct buf *out)
 {
 	for (size_t i = 0; i < section->type->count; i++) {
 		const struct setting *setting = &section->type->settings[i];
 		struct buf value = { 0 };
 
+		if (!(wanted >> i & 1))
+			continue;
 		if (setting->kind != &setting_key || section->given >> i & 1)
 			setting->kind->show(setting, (const char *)section + setting->offset,
 					    &value);
 		if (value.len)
-			buf_printf(out, "%s = %s\n", setting->name, value.data);
+			buf_printf(out, "%s%s = %s\n", prefix, setting->name, value.data);
 		buf_free(&value);
 	}
+}
+
+void section_show(const struct section *section, const char *prefix, struct buf *out)
+{
+	show(section, UINT64_MAX, prefix, out);
+}
+
+void section_show_given(const struct section *section, struct buf *out)
+{
+	show(section, section->given, "", out);
 }
 
 void section_clear(struct section *section)
@@ -194,6 +240,7 @@ void section_clear(struct section *section)
 	for (size_t i = 0; i < section->type->count; i++) {
 		const struct setting *setting = &section->type->settings[i];
 
+		disinherit(section, i);
 		if (setting->kind->clear)
 			setting->kind->clear((char *)section + setting->offset);
 	}
@@ -228,22 +275,38 @@ static int complete_identities(struct ue_section *account, struct error *err)
 	return 0;
 }
 
+static int complete_opc(struct ue_section *account, struct error *err)
+{
+	struct section *section = &account->section;
+	u64 op = bit_of(section, "op"), opc = bit_of(section, "opc");
+	u64 own = section->given & ~section->inherited & (op | opc);
+	u64 given = own ? own : section->given & (op | opc);
+	struct milenage_keys keys;
+	int ret = 0;
+
+	if (!given)
+		return error_set(err, EINVAL, "needs opc or op");
+	section->given &= given | ~(op | opc);
+	if (given == opc)
+		return 0;
+	keys = account->ue.keys;
+	if (!milenage_derive_opc(&account->ue.keys, account->op))
+		ret = error_set(err, EIO,
+				"needs AES, which OpenSSL refuses; check its configuration");
+	else if (given & opc && memcmp(keys.opc, account->ue.keys.opc, sizeof(keys.opc)))
+		ret = error_set(err, EINVAL,
+				"has an opc that its op and k do not give; set one, and not both");
+	explicit_bzero(&keys, sizeof(keys));
+	return ret;
+}
+
 static int complete_keys(struct ue_section *account, struct error *err)
 {
-	bool has_op = is_given(&account->section, "op");
-
 	if (!security_mode_allowed(&account->ue.security, SECURITY_AKA))
 		return 0;
 	if (!is_given(&account->section, "k"))
 		return error_set(err, EINVAL, "has no k; add the subscriber's key");
-	if (account->ue.sim_algorithm == SIM_ALGORITHM_XOR)
-		return 0;
-	if (has_op == is_given(&account->section, "opc"))
-		return error_set(err, EINVAL, "needs opc or op, and not both");
-	if (has_op && !milenage_derive_opc(&account->ue.keys, account->op))
-		return error_set(err, EIO,
-				 "needs AES, which OpenSSL refuses; check its configuration");
-	return 0;
+	return account->ue.sim_algorithm == SIM_ALGORITHM_XOR ? 0 : complete_opc(account, err);
 }
 
 static int refuse_given(const struct section *section, const char *const *keys, const char *why,
@@ -312,6 +375,56 @@ static int complete_algorithms(struct ue_section *account, struct error *err)
 	return 0;
 }
 
+static void clear_names(struct ue_section *account)
+{
+	static const char *const keys[] = { "imsi", "impi", "impu", "domain" };
+	struct section *section = &account->section;
+	u64 given = section->given;
+
+	for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
+		disinherit(section, (size_t)__builtin_ctzll(bit_of(section, keys[i])));
+	section->given = given;
+	if (account->names) {
+		account->ue.identity = (struct identity){ 0 };
+		free(account->names);
+	} else {
+		identity_clear(&account->ue.identity);
+		free(account->ue.name);
+	}
+}
+
+/* Most of a UE's names are the tail of another, so one block holds all in a third of the room. */
+static int pack_names(struct ue_section *account, struct error *err)
+{
+	struct identity identity = account->ue.identity;
+	char *name = account->ue.name, *block;
+	char **slots[] = {
+		&identity.impu,	  &identity.temporary_impu, &identity.impi, &identity.registrar,
+		&identity.domain, &identity.imsi,	    &name
+	};
+	size_t offsets[ARRAY_SIZE(slots)] = { 0 };
+	struct buf all = { 0 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(slots); i++) {
+		size_t size = *slots[i] ? strlen(*slots[i]) + 1 : 0;
+		char *same = size && all.len ? memmem(all.data, all.len, *slots[i], size) : NULL;
+
+		offsets[i] = same ? (size_t)(same - all.data) : all.len;
+		buf_add(&all, *slots[i], same ? 0 : size);
+	}
+	block = all.failed ? NULL : str_dup(buf_str(&all));
+	buf_free(&all);
+	if (!block)
+		return error_set(err, ENOMEM, "out of memory");
+	for (size_t i = 0; i < ARRAY_SIZE(slots); i++)
+		*slots[i] = *slots[i] ? block + offsets[i] : NULL;
+	clear_names(account);
+	account->names = block;
+	account->ue.identity = identity;
+	account->ue.name = name;
+	return 0;
+}
+
 static int complete_ue(struct section *section, struct error *err)
 {
 	struct ue_section *account = container_of(section, struct ue_section, section);
@@ -321,7 +434,7 @@ static int complete_ue(struct section *section, struct error *err)
 		return -EINVAL;
 	if (account->ue.timing.t2 < account->ue.timing.t1)
 		return error_set(err, EINVAL, "needs a t2 of at least t1");
-	return voice_complete_config(&account->ue, err);
+	return voice_complete_config(&account->ue, err) ? -EINVAL : pack_names(account, err);
 }
 
 void daemon_section_init(struct daemon_section *daemon)
@@ -368,10 +481,21 @@ struct ue_section *ue_section_new(struct str name)
 	return NULL;
 }
 
+struct ue_section *ue_section_inherit(const struct ue_section *common)
+{
+	struct ue_section *account = malloc(sizeof(*account));
+
+	if (!account)
+		return NULL;
+	*account = *common;
+	account->section.inherited = common->section.given;
+	account->ue.name = NULL;
+	return account;
+}
+
 void ue_section_free(struct ue_section *account)
 {
+	clear_names(account);
 	section_clear(&account->section);
-	free(account->ue.name);
-	identity_clear(&account->ue.identity);
 	free(account);
 }

@@ -8,6 +8,8 @@
 #include "sigcomp/sigcomp.h"
 #include "ue/config.h"
 
+#define SECTION_MAX_NAME 64
+
 struct section;
 
 struct section_type {
@@ -20,8 +22,10 @@ struct section_type {
 /* The first member of both kinds. */
 struct section {
 	const struct section_type *type;
+	const char *path; /* of the CSV file, for one of its rows */
 	unsigned int line;
 	u64 given; /* a bit for each setting */
+	u64 inherited; /* those of @given whose memory is another section's */
 };
 
 struct daemon_section {
@@ -40,16 +44,25 @@ struct ue_section {
 	struct ue_config ue;
 	u8 op[AKA_KEY_SIZE];
 	bool null_encryption;
+	char *names; /* once it is complete, this holds the name and the identities */
 };
 
 extern const char *const datapath_names[DATAPATH_USER + 1];
 
 void daemon_section_init(struct daemon_section *daemon);
 struct ue_section *ue_section_new(struct str name);
+/* One with no name, and the settings of @common until it is given its own. */
+struct ue_section *ue_section_inherit(const struct ue_section *common);
 void ue_section_free(struct ue_section *account);
 void section_clear(struct section *section);
 
 int section_set(struct section *section, struct str key, struct str value, struct error *err);
-void section_show(const struct section *section, struct buf *out);
+/* Each line begins with @prefix. */
+void section_show(const struct section *section, const char *prefix, struct buf *out);
+void section_show_given(const struct section *section, struct buf *out);
+
+bool section_is_name(struct str name);
+/* The keys of [ue], by @index from 0. NULL after the last. */
+const char *ue_key_name(size_t index);
 
 #endif

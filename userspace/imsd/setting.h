@@ -20,7 +20,7 @@ struct setting_kind {
 struct setting {
 	const char *name;
 	const struct setting_kind *kind;
-	size_t offset;
+	size_t offset, size;
 	u32 min, max; /* of a number; of the index into @names */
 	const char *const *names;
 };

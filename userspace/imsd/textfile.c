@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <iconv.h>
+#include <sys/stat.h>
 
 #include "base/file.h"
 #include "imsd/textfile.h"
 
 #define MAX_FILE_SIZE (256UL << 20)
+#define SPARE_ROOM 65536
 
 void textfile_free(struct buf *text)
 {
@@ -68,9 +70,22 @@ static void unify_white_space(struct buf *text)
 	buf_commit(text, len);
 }
 
+/* A buffer that grew would leave keys behind in freed memory. */
+static int read_in_place(const char *path, struct buf *text)
+{
+	struct stat info;
+
+	if (stat(path, &info))
+		return -errno;
+	if (info.st_size > (off_t)MAX_FILE_SIZE)
+		return -EFBIG;
+	buf_reserve(text, (size_t)info.st_size + SPARE_ROOM);
+	return file_read(path, MAX_FILE_SIZE, text);
+}
+
 int textfile_read(const char *path, struct buf *text, struct error *err)
 {
-	int ret = file_read(path, MAX_FILE_SIZE, text);
+	int ret = read_in_place(path, text);
 	const char *encoding;
 
 	if (ret)

@@ -34,6 +34,7 @@ static int parse_codecs(const struct setting *setting, void *field, struct str v
 	struct codec_choice choice;
 	struct str item;
 
+	list->count = 0;
 	while ((item = setting_take_item(&value)).len) {
 		if (parse_choice(&choice, item, err))
 			return -EINVAL;
