@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: MIT
-"""A real dnsmasq on the lab's network, and what the tests of discovery share."""
+"""What the tests of discovery share."""
 
-import re
 import shutil
 import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
 
+from lab.dnsmasq import Dnsmasq, name_server, sip_servers
 from lab.netns import DEVICE
 from lab.tests.common import PATIENT_T1
 
@@ -15,7 +15,7 @@ from .common import AgentTest
 
 SEARCH_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 RANGES = {4: "192.0.2.100,192.0.2.100", 6: "2001:db8::,static"}
-DNS = {4: "dhcp-option=6,192.0.2.1", 6: "dhcp-option=option6:23,[2001:db8::1]"}
+DNS = {4: "192.0.2.1", 6: "2001:db8::1"}
 
 
 def ip(namespace, *commands):
@@ -24,42 +24,10 @@ def ip(namespace, *commands):
                        input="\n".join(commands), check=True)
 
 
-def sip_servers(family, *servers):
-    """The line that makes dnsmasq announce these names, or these addresses."""
-    if family == 4:
-        return f"dhcp-option=120,{','.join(servers)}"
-    if ":" in servers[0]:
-        return f"dhcp-option=option6:22,{','.join(f'[{server}]' for server in servers)}"
-    return f"dhcp-option=option6:21,{','.join(servers)}"
-
-
-class Dnsmasq:
-    def __init__(self, lab, path):
-        self.lab = lab
-        self.path = path
-
-    def find(self, pattern):
-        return re.findall(pattern, self.path.read_text())
-
-    @property
-    def queries(self):
-        return self.find(r"query\[(\w+)\] (\S+)")
-
-    @property
-    def exchanges(self):
-        """The transactions that it has answered; a retransmission is not one more."""
-        return len(set(self.find(r"(\d+) (?:DHCPINFORM|DHCPINFORMATION-REQUEST)\(")))
-
-
 class DiscoveryTest(AgentTest):
     @contextmanager
     def network(self, **options):
         with self.lab(**options) as lab, ExitStack() as self.stack:
-            # The kernel's link-local addresses are equal, as the MACs are, and start tentative.
-            for namespace, address in ((lab.namespace, "fe80::1"), (lab.ue_namespace, "fe80::2")):
-                ip(namespace, f"link set {DEVICE} addrgenmode none",
-                   f"address flush dev {DEVICE} scope link",
-                   f"address add {address}/64 dev {DEVICE} nodad")
             yield lab
 
     def spawn(self, namespace, program, *arguments):
@@ -71,18 +39,7 @@ class DiscoveryTest(AgentTest):
         self.stack.callback(process.kill)
 
     def dnsmasq(self, lab, family, *lines):
-        """It knows nothing but `lines`, and asks no other server."""
-        server = Dnsmasq(lab, lab.directory / "dnsmasq.log")
-        server.path.touch()
-        configuration = lab.directory / "dnsmasq.conf"
-        configuration.write_text("\n".join((
-            "no-resolv", "no-hosts", "no-ping", "local=/#/", "leasefile-ro", "user=root",
-            "log-queries", "log-dhcp", f"log-facility={server.path}", f"interface={DEVICE}",
-            f"dhcp-range={RANGES[family]}", DNS[family], *lines, "")))
-        self.spawn(lab.namespace, "dnsmasq", "--keep-in-foreground", "--pid-file", "-C",
-                   configuration)
-        self.until(lab, lambda: server.find("cleared cache"))
-        return server
+        return Dnsmasq(lab, f"dhcp-range={RANGES[family]}", name_server(DNS[family]), *lines)
 
     def until(self, lab, condition):
         deadline = time.time() + lab.patience

@@ -5,9 +5,10 @@ import signal
 import socket
 from collections import Counter
 
+from lab.dnsmasq import sip_servers
 from lab.netns import DEVICE
 
-from .dhcp import DiscoveryTest, ip, sip_servers
+from .dhcp import DiscoveryTest, ip
 
 
 class Dhcp(DiscoveryTest):
