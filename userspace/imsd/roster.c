@@ -126,6 +126,17 @@ static bool try_header(struct loader *loader, struct str line, unsigned int numb
 	return fits;
 }
 
+/* Above the real header there may be more of a title, and below a comment there may be a date. */
+static bool is_data(const struct header *header, struct str line)
+{
+	bool has_digit = false;
+
+	for (size_t i = 0; i < line.len; i++)
+		has_digit |= ascii_is_digit(line.p[i]);
+	return holds_identity(line) || str_find(line, '@') ||
+	       (has_digit && header->score > SHEET_MAX_COLUMNS);
+}
+
 /* Leaves @text at the line after the header. */
 static int find_header(struct loader *loader, struct str *text, struct error *err)
 {
@@ -138,7 +149,7 @@ static int find_header(struct loader *loader, struct str *text, struct error *er
 			if (loader->header.line == number)
 				*text = rest;
 		} else if (loader->header.line && !sheet_is_comment(str_trim(line)) &&
-			   (holds_identity(line) || loader->header.score > SHEET_MAX_COLUMNS)) {
+			   is_data(&loader->header, line)) {
 			break;
 		}
 	}

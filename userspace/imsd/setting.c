@@ -192,6 +192,8 @@ static int parse_apn(const struct setting *setting, void *field, struct str valu
 static int parse_imsi(const struct setting *setting, void *field, struct str value,
 		      struct error *err)
 {
+	if (!ascii_is_digit(value.p[0]))
+		return refuse(err, "must be digits alone, and this is text");
 	if (!is_digits(value))
 		return refuse(
 			err,

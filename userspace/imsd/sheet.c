@@ -76,6 +76,12 @@ bool sheet_is_comment(struct str line)
 	return line.len && line.p[0] == '#';
 }
 
+static bool holds_no_row(struct sheet *sheet, struct str line)
+{
+	return !line.len || sheet_is_comment(line) ||
+	       (line.p[0] == ';' && csv_get_delim(&sheet->parser) != ';');
+}
+
 static bool feed(struct sheet *sheet, struct str text)
 {
 	return csv_parse(&sheet->parser, text.p, text.len, on_cell, on_row_end, sheet) == text.len;
@@ -89,7 +95,7 @@ static int read_record(struct sheet *sheet, struct error *err)
 	while (!sheet->ended && sheet->rest.len) {
 		struct str line = str_cut(&sheet->rest, '\n'), bare = str_trim(line);
 
-		if (sheet->next_line++ == sheet->line && (!bare.len || sheet_is_comment(bare)))
+		if (sheet->next_line++ == sheet->line && holds_no_row(sheet, bare))
 			return 0;
 		if (!feed(sheet, line) || !feed(sheet, STR("\n")))
 			return error_set(err, ENOMEM, "out of memory");

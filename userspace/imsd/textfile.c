@@ -70,6 +70,24 @@ static void unify_white_space(struct buf *text)
 	buf_commit(text, len);
 }
 
+/* .xlsx and .ods are ZIP files; .xls is a compound file. */
+static bool is_workbook(struct str text)
+{
+	return str_has_prefix(text, STR("PK\x03\x04")) ||
+	       str_has_prefix(text, STR("\xd0\xcf\x11\xe0"));
+}
+
+static int refuse_nul(const char *path, struct str text, struct error *err)
+{
+	for (unsigned int line = 1; text.len; line++)
+		if (str_find(str_cut(&text, '\n'), '\0'))
+			return error_set(
+				err, EINVAL,
+				"%s:%u: a NUL byte shows that this is not a text file; save it as UTF-8",
+				path, line);
+	return 0;
+}
+
 /* A buffer that grew would leave keys behind in freed memory. */
 static int read_in_place(const char *path, struct buf *text)
 {
@@ -90,11 +108,14 @@ int textfile_read(const char *path, struct buf *text, struct error *err)
 
 	if (ret)
 		return error_set(err, -ret, "cannot read %s: %s", path, strerror(-ret));
+	if (is_workbook(buf_str(text)))
+		return error_set(err, EINVAL, "%s is a workbook or an archive; save it as CSV",
+				 path);
 	encoding = wide_encoding(buf_str(text));
-	if ((encoding && convert(text, encoding)) || str_find(buf_str(text), '\0'))
+	if (encoding && convert(text, encoding))
 		return error_set(err, EINVAL, "%s is not a text file; save it as UTF-8", path);
 	if (str_has_prefix(buf_str(text), STR("\xef\xbb\xbf")))
 		buf_consume(text, 3);
 	unify_white_space(text);
-	return 0;
+	return refuse_nul(path, buf_str(text), err);
 }
