@@ -11,7 +11,8 @@ from .common import AgentTest, FileTest, run
 class WithoutDaemon(FileTest):
     def test_misuse(self):
         for arguments in ([], ["dance"], ["call"], ["status", "x"], ["hangup", "--status", "200"],
-                          ["status", "--call", "1"], ["--nonsense", "status"]):
+                          ["status", "--call", "1"], ["--nonsense", "status"], ["sa", "--wait"],
+                          ["status", "--all", "--summary"]):
             with self.subTest(arguments):
                 result = run("imsctl", *arguments)
                 self.assertEqual((result.returncode, result.stdout), (2, ""))

@@ -5,6 +5,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base/unicode.h"
 #include "imsctl/daemon.h"
 
 static int connect_to(const char *path)
@@ -52,7 +53,7 @@ FILE *daemon_ask(const char *path, const json_t *request, struct error *err)
 	return stream;
 }
 
-json_t *daemon_read(FILE *stream, struct error *err)
+static json_t *read_message(FILE *stream, struct error *err)
 {
 	json_t *message = NULL;
 	char *line = NULL;
@@ -66,4 +67,34 @@ json_t *daemon_read(FILE *stream, struct error *err)
 	}
 	free(line);
 	return message;
+}
+
+json_t *daemon_read(FILE *stream, struct error *err)
+{
+	json_t *message = stream ? read_message(stream, err) : NULL;
+
+	if (message)
+		return message;
+	text_sanitize(err->text);
+	return json_pack("{sb, ss}", "ok", false, "error", err->text);
+}
+
+json_t *daemon_call(const char *path, const json_t *request)
+{
+	struct error err;
+	FILE *stream = daemon_ask(path, request, &err);
+	json_t *reply = daemon_read(stream, &err);
+
+	if (stream)
+		fclose(stream);
+	return reply;
+}
+
+bool daemon_is_absent(const char *path)
+{
+	int fd = connect_to(path);
+
+	if (fd >= 0)
+		close(fd);
+	return fd == -ENOENT || fd == -ECONNREFUSED;
 }

@@ -3,11 +3,12 @@
 #include <stdlib.h>
 
 #include "base/paths.h"
-#include "base/unicode.h"
+#include "base/str.h"
 #include "imsctl/daemon.h"
 #include "imsctl/messages.h"
 #include "imsctl/show.h"
 #include "imsctl/sigcomp.h"
+#include "imsctl/status.h"
 #include "imsctl/voice.h"
 
 #define EXIT_MISUSE 2
@@ -24,6 +25,7 @@ enum verb_flags {
 	TAKES_DELETE = 1 << 8,
 	TAKES_SOUND = 1 << 9,
 	TAKES_DIGITS = 1 << 10,
+	SUMS_UP = 1 << 11,
 };
 
 static const struct verb {
@@ -32,7 +34,7 @@ static const struct verb {
 	unsigned int flags;
 	const char *help;
 } verbs[] = {
-	{ "status", show_status, 0, "show each UE's registration and calls" },
+	{ "status", show_status, SUMS_UP, "show each UE's registration and calls, or sum many up" },
 	{ "register", show_registered, 0, "register, or wait for that" },
 	{ "deregister", show_deregistered, 0, "hang up and deregister" },
 	{ "call", show_call_active, TAKES_URI | TAKES_ANONYMOUS | TAKES_SOUND,
@@ -64,6 +66,7 @@ struct command {
 	bool anonymous;
 	const char *type;
 	const char *deletion;
+	struct status_options overview;
 };
 
 static const char *operand_names(const struct verb *verb)
@@ -95,6 +98,9 @@ static void print_help(void)
 	       "      --anonymous     withhold our identity from the called party\n"
 	       "      --type TYPE     the media type of a message (default plain text)\n"
 	       "      --delete ID     delete that message from the inbox, or all\n"
+	       "      --all           list every UE in the status, however many\n"
+	       "      --summary       list none, however few\n"
+	       "      --wait          show progress until each UE has registered or failed\n"
 	       "      --json          print imsd's reply as it is\n\n"
 	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
 }
@@ -116,26 +122,30 @@ static u32 number_argument(const char *option, u32 min, u32 max, const char *pro
 	return value;
 }
 
+static const struct option options[] = {
+	{ "socket", required_argument, NULL, 's' },
+	{ "ue", required_argument, NULL, 'u' },
+	{ "json", no_argument, NULL, 'j' },
+	{ "call", required_argument, NULL, 'c' },
+	{ "status", required_argument, NULL, 'S' },
+	{ "play", required_argument, NULL, 'P' },
+	{ "record", required_argument, NULL, 'R' },
+	{ "device", required_argument, NULL, 'd' },
+	{ "rtp", required_argument, NULL, 'r' },
+	{ "rtp-port", required_argument, NULL, 'p' },
+	{ "update", no_argument, NULL, 'U' },
+	{ "anonymous", no_argument, NULL, 'A' },
+	{ "type", required_argument, NULL, 'T' },
+	{ "delete", required_argument, NULL, 'D' },
+	{ "all", no_argument, NULL, 'a' },
+	{ "summary", no_argument, NULL, 'm' },
+	{ "wait", no_argument, NULL, 'w' },
+	{ "help", no_argument, NULL, 'h' },
+	{ 0 },
+};
+
 static void parse_options(struct command *command, int argc, char **argv, const char *letters)
 {
-	static const struct option options[] = {
-		{ "socket", required_argument, NULL, 's' },
-		{ "ue", required_argument, NULL, 'u' },
-		{ "json", no_argument, NULL, 'j' },
-		{ "call", required_argument, NULL, 'c' },
-		{ "status", required_argument, NULL, 'S' },
-		{ "play", required_argument, NULL, 'P' },
-		{ "record", required_argument, NULL, 'R' },
-		{ "device", required_argument, NULL, 'd' },
-		{ "rtp", required_argument, NULL, 'r' },
-		{ "rtp-port", required_argument, NULL, 'p' },
-		{ "update", no_argument, NULL, 'U' },
-		{ "anonymous", no_argument, NULL, 'A' },
-		{ "type", required_argument, NULL, 'T' },
-		{ "delete", required_argument, NULL, 'D' },
-		{ "help", no_argument, NULL, 'h' },
-		{ 0 },
-	};
 	int option;
 
 	optind = 0;
@@ -184,6 +194,15 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 			break;
 		case 'D':
 			command->deletion = optarg;
+			break;
+		case 'a':
+			command->overview.all = true;
+			break;
+		case 'm':
+			command->overview.summary = true;
+			break;
+		case 'w':
+			command->overview.wait = true;
 			break;
 		case 'h':
 			print_help();
@@ -241,6 +260,14 @@ static void add_message_members(json_t *request, const struct verb *verb,
 		misuse("the text", problem);
 }
 
+static void check_status_options(const struct verb *verb, const struct status_options *given)
+{
+	if ((given->all || given->summary || given->wait) && !(verb->flags & SUMS_UP))
+		misuse(verb->name, "takes no --all, --summary or --wait");
+	if (given->all && (given->summary || given->wait))
+		misuse("--all", "goes with neither --summary nor --wait");
+}
+
 static json_t *make_request(const struct verb *verb, const struct command *command, int count,
 			    char **operands)
 {
@@ -262,6 +289,7 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		misuse(verb->name, "takes no --update");
 	if (command->anonymous && !(verb->flags & TAKES_ANONYMOUS))
 		misuse(verb->name, "takes no --anonymous");
+	check_status_options(verb, &command->overview);
 	request = json_pack("{ss}", "verb", verb->name);
 	if ((command->ue && json_object_set_new(request, "ue", json_string(command->ue))) ||
 	    (takes_uri && json_object_set_new(request, "uri", json_string(operands[0]))))
@@ -284,17 +312,19 @@ static bool present(const struct verb *verb, const struct command *command, json
 {
 	const char *error = json_string_value(json_object_get(message, "error"));
 	bool failed = !message || json_is_false(json_object_get(message, "ok"));
+	bool written;
 
 	if (command->json) {
 		json_dumpf(message, stdout, JSON_COMPACT | JSON_ENSURE_ASCII);
 		putchar('\n');
-	} else if (!failed) {
+	} else if (!failed || json_object_get(message, "summary")) {
 		verb->show(message);
 	}
+	written = !fflush(stdout);
 	if (failed)
 		fprintf(stderr, "imsctl: %s\n", error ? error : "the request has failed");
 	json_decref(message);
-	return !fflush(stdout) && !failed;
+	return written && !failed;
 }
 
 static bool converse(const struct verb *verb, const struct command *command, const json_t *request)
@@ -304,13 +334,7 @@ static bool converse(const struct verb *verb, const struct command *command, con
 	bool ok;
 
 	do {
-		json_t *message = stream ? daemon_read(stream, &err) : NULL;
-
-		if (!message) {
-			text_sanitize(err.text);
-			message = json_pack("{sb, ss}", "ok", false, "error", err.text);
-		}
-		ok = present(verb, command, message);
+		ok = present(verb, command, daemon_read(stream, &err));
 	} while (ok && verb->flags & STREAMS);
 	if (stream)
 		fclose(stream);
@@ -331,7 +355,11 @@ int main(int argc, char **argv)
 	parse_options(&command, argc, argv, "s:u:h");
 	verb = find_verb(argv[optind]);
 	request = make_request(verb, &command, argc - optind - 1, argv + optind + 1);
-	ok = converse(verb, &command, request);
+	if (verb->flags & SUMS_UP)
+		ok = present(verb, &command,
+			     status_ask(command.socket, request, &command.overview, command.json));
+	else
+		ok = converse(verb, &command, request);
 	json_decref(request);
 	return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -5,6 +5,7 @@
 
 #include "imsctl/messages.h"
 #include "imsctl/show.h"
+#include "imsctl/status.h"
 #include "imsctl/voice.h"
 
 const char *text_of(json_t *object, const char *key)
@@ -83,11 +84,13 @@ static void show_datapath(json_t *reply)
 
 void show_status(json_t *reply)
 {
-	json_t *ue;
+	json_t *ues = json_object_get(reply, "ues"), *ue;
 	size_t i;
 
 	show_datapath(reply);
-	json_array_foreach(json_object_get(reply, "ues"), i, ue)
+	if (json_array_size(ues) != 1)
+		show_summary(json_object_get(reply, "summary"));
+	json_array_foreach(ues, i, ue)
 		show_ue(ue);
 }
 

@@ -32,16 +32,41 @@ static int append(const char *text, size_t len, void *out)
 	return 0;
 }
 
+static void write_json(struct client *client, json_t *value, size_t flags)
+{
+	if (!client->broken && json_dump_callback(value, append, &client->out,
+						  JSON_COMPACT | JSON_ENSURE_ASCII | flags))
+		client->broken = true;
+	json_decref(value);
+}
+
 static void queue(struct client *client, json_t *message)
 {
-	if (!client->broken) {
-		int ret = json_dump_callback(message, append, &client->out,
-					     JSON_COMPACT | JSON_ENSURE_ASCII);
-
+	write_json(client, message, 0);
+	if (!client->broken)
 		buf_puts(&client->out, "\n");
-		client->broken = ret || client->out.failed;
+	client->broken |= client->out.failed;
+	timer_start(&client->step, 0);
+}
+
+void client_write_contents(struct client *client, json_t *container)
+{
+	write_json(client, container, JSON_EMBED);
+}
+
+static void draw_from_source(struct client *client)
+{
+	if (client->source->write(client->source, client)) {
+		client->source = NULL;
+		client->busy = false;
 	}
-	json_decref(message);
+	client->broken |= client->out.failed;
+}
+
+void client_reply_from(struct client *client, struct client_source *source)
+{
+	client->source = source;
+	draw_from_source(client);
 	timer_start(&client->step, 0);
 }
 
@@ -83,6 +108,9 @@ static void on_step(struct timer *timer)
 	struct client *client = container_of(timer, struct client, step);
 
 	flush(client);
+	/* The part waits for the loop's next turn, so that the UEs are served in between. */
+	if (client->source && !client->out.len)
+		draw_from_source(client);
 	if (client->broken ||
 	    (client->at_end && !client->busy && !client->in.len && !client->out.len)) {
 		client->ops->gone(client);
@@ -119,6 +147,7 @@ static void on_ready(struct watch *watch, unsigned int events)
 	if (client->in.len > MAX_REQUEST) {
 		buf_free(&client->in);
 		end_input(client);
+		client->broken |= client->source != NULL;
 		client_reply(client, report_failure("the request is longer than 65536 bytes"));
 	}
 	timer_start(&client->step, 0);

@@ -17,11 +17,18 @@ struct client_ops {
 	void (*gone)(struct client *client);
 };
 
+/* A reply that is too long to hold at once. */
+struct client_source {
+	/* Adds a part to the client's output. Returns true after the last, which ends the line. */
+	bool (*write)(struct client_source *source, struct client *client);
+};
+
 struct client {
 	const struct client_ops *ops;
 	struct watch watch;
 	struct timer step;
 	struct buf in, out;
+	struct client_source *source; /* while a reply comes from one */
 	bool busy; /* with a request */
 	bool at_end; /* of its input */
 	bool broken;
@@ -35,5 +42,10 @@ void client_close(struct client *client);
 void client_reply(struct client *client, json_t *message);
 /* Leaves the request open. A client that falls too far behind is dropped. */
 void client_notify(struct client *client, json_t *message);
+
+/* The output so far is the start of the reply, and @source gives the rest. */
+void client_reply_from(struct client *client, struct client_source *source);
+/* Adds an object or an array without its brackets, and takes it over. */
+void client_write_contents(struct client *client, json_t *container);
 
 #endif

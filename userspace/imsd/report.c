@@ -3,6 +3,7 @@
 
 #include "base/unicode.h"
 #include "imsd/report.h"
+#include "imsd/summary.h"
 #include "imsd/voice.h"
 
 void report_add_number(json_t *object, const char *key, u64 number)
@@ -83,9 +84,9 @@ static void add_call(void *calls, const struct call_info *call)
 	voice_report_media(object, call->stream);
 }
 
-static void add_ue(json_t *ues, const struct ue *ue)
+json_t *report_ue(const struct agent *agent, const struct ue *ue)
 {
-	json_t *object = append_object(ues);
+	json_t *ues = json_array(), *object = append_object(ues);
 	struct ue_status status;
 
 	ue_status(ue, &status);
@@ -98,6 +99,7 @@ static void add_ue(json_t *ues, const struct ue *ue)
 	report_add_text(object, "reason", status.reason);
 	add_seconds(object, "retry_in", status.retry_in_ms);
 	ue_each_call(ue, add_call, add_new(object, "calls", json_array()));
+	return ues;
 }
 
 static json_t *success_with_datapath(const struct agent *agent)
@@ -110,11 +112,9 @@ static json_t *success_with_datapath(const struct agent *agent)
 
 json_t *report_status(const struct agent *agent, const struct ue *only)
 {
-	json_t *reply = success_with_datapath(agent), *ues = add_new(reply, "ues", json_array());
+	json_t *reply = success_with_datapath(agent);
 
-	for (size_t i = 0; i < agent->account_count; i++)
-		if (!only || only == agent->accounts[i].ue)
-			add_ue(ues, agent->accounts[i].ue);
+	add_new(reply, "summary", summary_report(agent, only));
 	return reply;
 }
 
@@ -154,20 +154,12 @@ static void add_set(void *ctx, const struct sa_info *set)
 			      add_new(object, "counters", json_object()));
 }
 
-json_t *report_sets(const struct agent *agent, const struct ue *only)
+json_t *report_sets(const struct agent *agent, const struct ue *ue)
 {
-	json_t *reply = report_success();
-	struct set_listing listing = {
-		.datapath = agent->env.datapath,
-		.sets = add_new(reply, "sets", json_array()),
-	};
+	struct set_listing listing = { agent->env.datapath, ue, json_array() };
 
-	for (size_t i = 0; i < agent->account_count; i++) {
-		listing.ue = agent->accounts[i].ue;
-		if (!only || only == listing.ue)
-			ue_each_set(listing.ue, add_set, &listing);
-	}
-	return reply;
+	ue_each_set(ue, add_set, &listing);
+	return listing.sets;
 }
 
 static void add_agent_counters(json_t *object, const struct ue_counters *counters)

@@ -7,9 +7,11 @@
 
 #include "imsd/agent.h"
 
-/* @only limits these two to one UE, unless it is NULL. */
+/* All but the list of UEs. @only limits it to one UE, unless it is NULL. */
 json_t *report_status(const struct agent *agent, const struct ue *only);
-json_t *report_sets(const struct agent *agent, const struct ue *only);
+/* Each gives an array: what @ue adds to the list of "status", or of "sa". */
+json_t *report_ue(const struct agent *agent, const struct ue *ue);
+json_t *report_sets(const struct agent *agent, const struct ue *ue);
 json_t *report_stats(const struct agent *agent);
 json_t *report_event(const struct ue *ue, const struct ue_event *event);
 

@@ -14,6 +14,7 @@ struct arguments {
 	json_int_t status;
 	int update;
 	int anonymous;
+	int summary;
 	const char *digits;
 	struct sound_arguments sound;
 	struct message_arguments message;
@@ -33,15 +34,32 @@ static void reply(struct conversation *talk, json_t *message)
 	client_reply(&talk->client, message);
 }
 
+static void reply_with_list(struct conversation *talk, json_t *head, const char *name,
+			    json_t *(*items_of)(const struct agent *agent, const struct ue *ue))
+{
+	talk->listing = (struct listing){
+		.agent = talk->agent,
+		.only = talk->ue,
+		.name = name,
+		.items_of = items_of,
+	};
+	listing_reply(&talk->listing, &talk->client, head);
+}
+
 static int run_status(struct conversation *talk, const struct arguments *args, struct error *err)
 {
-	reply(talk, report_status(talk->agent, talk->ue));
+	json_t *head = report_status(talk->agent, talk->ue);
+
+	if (args->summary)
+		reply(talk, head);
+	else
+		reply_with_list(talk, head, "ues", report_ue);
 	return 0;
 }
 
 static int run_sa(struct conversation *talk, const struct arguments *args, struct error *err)
 {
-	reply(talk, report_sets(talk->agent, talk->ue));
+	reply_with_list(talk, report_success(), "sets", report_sets);
 	return 0;
 }
 
@@ -210,7 +228,7 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 	/* clang-format off */
 	return json_unpack_ex(request, fault, JSON_STRICT,
 			      "{s:s, s?s, s?s, s?s, s?s, s?I, s?s,"
-			      " s?s, s?s, s?I, s?I, s?b, s?b, s?s, s?s, s?s, s?o}",
+			      " s?s, s?s, s?I, s?I, s?b, s?b, s?s, s?s, s?s, s?o, s?b}",
 			      "verb", &args->verb,
 			      "play", &args->sound.play,
 			      "record", &args->sound.record,
@@ -227,7 +245,8 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 			      "text", &args->message.text,
 			      "base64", &args->message.base64,
 			      "type", &args->message.type,
-			      "delete", &args->message.deletion);
+			      "delete", &args->message.deletion,
+			      "summary", &args->summary);
 	/* clang-format on */
 }
 

@@ -3,8 +3,7 @@
 #ifndef IMSD_VERBS_H
 #define IMSD_VERBS_H
 
-#include "imsd/agent.h"
-#include "imsd/client.h"
+#include "imsd/listing.h"
 
 enum awaited {
 	AWAIT_NOTHING,
@@ -25,6 +24,7 @@ struct conversation {
 	enum awaited awaited;
 	struct ue *ue;
 	u32 id; /* of the call or the request */
+	struct listing listing;
 };
 
 void verb_run(struct conversation *talk, struct str line);

@@ -457,6 +457,7 @@ void ue_status(const struct ue *ue, struct ue_status *status)
 		.state = ue_state(ue),
 		.identity = reg->bound ? reg->identity.p : ue->identity->impu,
 		.reason = reg->reason,
+		.failures = reg->failures,
 		.pcscf = addr_family(pcscf) ? pcscf : NULL,
 		.expires_in_ms = remaining_or_none(&reg->expiry),
 		.retry_in_ms = remaining_or_none(&reg->retry),

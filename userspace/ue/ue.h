@@ -142,6 +142,7 @@ struct ue_status {
 	enum ue_state state;
 	const char *identity; /* NULL until a card has been read */
 	const char *reason; /* of the last failure, or NULL */
+	unsigned int failures; /* of registration, in a row */
 	const struct addr *pcscf; /* or NULL */
 	s64 expires_in_ms; /* or -1 */
 	s64 retry_in_ms; /* or -1 */
