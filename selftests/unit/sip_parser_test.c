@@ -205,6 +205,62 @@ static void no_cut_of_a_message_passes_as_whole(void **state)
 	}
 }
 
+static void every_known_name_is_found_in_any_case(void **state)
+{
+	for (enum sip_header_id id = SIP_H_OTHER + 1; id < SIP_HEADER_COUNT; id++) {
+		char name[32];
+		struct str view = { name, strlen(sip_header_name(id)) };
+
+		memcpy(name, sip_header_name(id), view.len);
+		assert_int_equal(sip_header_lookup(view), id);
+		for (size_t i = 0; i < view.len; i++) {
+			name[i] ^= 0x40;
+			assert_int_equal(sip_header_lookup(view), SIP_H_OTHER);
+			name[i] = ascii_lower((char)(name[i] ^ 0x40));
+			assert_int_equal(sip_header_lookup(view), id);
+		}
+	}
+}
+
+static bool is_in(const char *list, int c)
+{
+	return ascii_is_alnum((char)c) || (c && strchr(list, c));
+}
+
+static void each_byte_is_in_the_right_classes(void **state)
+{
+	for (int c = 0; c < 256; c++) {
+		const char text[] = { 'x', ':', 'a', (char)c, 'b' };
+		struct sip_uri uri;
+
+		assert_int_equal(sip_is_token_char((char)c), is_in("-.!%*_+`'~", c));
+		assert_int_equal(sip_parse_uri((struct str){ text, sizeof(text) }, &uri),
+				 is_in("-_.!~*'();/?:@&=+$,[]#", c));
+	}
+}
+
+/* Every run of up to nine groups, each of them empty, short or too long. */
+static void ipv6_references_are_judged_as_libc_does(void **state)
+{
+	static const char *const groups[] = { "", "aF09", "00001" };
+
+	for (int count = 1, ways = 3; count <= 9; count++, ways *= 3) {
+		for (int way = 0; way < ways; way++) {
+			struct buf text = { 0 };
+			struct addr addr;
+			struct str host;
+			u16 port;
+
+			for (int i = 0, rest = way; i < count; i++, rest /= 3)
+				buf_printf(&text, "%c%s", i ? ':' : '[', groups[rest % 3]);
+			buf_puts(&text, "]");
+			assert_int_equal(sip_parse_host_port(buf_str(&text), &host, &port),
+					 addr_parse_ip(&addr, buf_str(&text)));
+			buf_free(&text);
+		}
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -215,6 +271,9 @@ int main(void)
 		fake_peer_test(limits_are_refused_by_name),
 		fake_peer_test(an_echoed_value_cannot_add_a_header),
 		fake_peer_test(a_response_says_where_its_request_came_from),
+		cmocka_unit_test(every_known_name_is_found_in_any_case),
+		cmocka_unit_test(each_byte_is_in_the_right_classes),
+		cmocka_unit_test(ipv6_references_are_judged_as_libc_does),
 		cmocka_unit_test(a_stream_is_framed_wherever_it_is_cut),
 		fake_peer_test(no_cut_of_a_message_passes_as_whole),
 	};

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "sip/message.h"
+#include "sip/scan.h"
 
 const char *const sip_method_names[SIP_METHOD_COUNT] = {
 	[SIP_ACK] = "ACK",
@@ -74,17 +75,46 @@ const char *sip_header_name(enum sip_header_id id)
 	return known_headers[id].name;
 }
 
-enum sip_header_id sip_header_lookup(struct str name)
+/* The ids of the known names, long and compact, by hash and then in the next free slot. */
+static u8 slots[256];
+
+static u8 hash_name(struct str name)
+{
+	return (u8)((name.p[0] | 0x20) * 5 + (name.p[name.len - 1] | 0x20) * 29 + name.len * 11);
+}
+
+static void add_name(struct str name, enum sip_header_id id)
+{
+	u8 slot = hash_name(name);
+
+	while (slots[slot])
+		slot++;
+	slots[slot] = id;
+}
+
+static __attribute__((constructor)) void index_names(void)
 {
 	for (enum sip_header_id id = SIP_H_OTHER + 1; id < SIP_HEADER_COUNT; id++) {
-		struct str known = { known_headers[id].name, known_headers[id].len };
-
-		if (name.len == known.len && str_case_eq(name, known))
-			return id;
-		if (name.len == 1 && name.p[0] &&
-		    ascii_lower(name.p[0]) == known_headers[id].compact)
-			return id;
+		add_name(str_from(known_headers[id].name), id);
+		if (known_headers[id].compact)
+			add_name((struct str){ &known_headers[id].compact, 1 }, id);
 	}
+}
+
+static bool is_name_of(enum sip_header_id id, struct str name)
+{
+	if (name.len == 1)
+		return name.p[0] && ascii_lower(name.p[0]) == known_headers[id].compact;
+	return sip_word_is(name, (struct str){ known_headers[id].name, known_headers[id].len });
+}
+
+enum sip_header_id sip_header_lookup(struct str name)
+{
+	if (!name.len)
+		return SIP_H_OTHER;
+	for (u8 slot = hash_name(name); slots[slot]; slot++)
+		if (is_name_of(slots[slot], name))
+			return slots[slot];
 	return SIP_H_OTHER;
 }
 
@@ -102,15 +132,14 @@ void sip_message_put(struct sip_message *msg)
 
 bool sip_next_header(struct sip_cursor *cursor)
 {
-	while (cursor->next < cursor->msg->header_count) {
-		const struct sip_header *header = &cursor->msg->headers[cursor->next++];
+	const struct sip_message *msg = cursor->msg;
+	unsigned int next = cursor->at ? msg->headers[cursor->at - 1].next : msg->first[cursor->id];
 
-		if (header->id == cursor->id) {
-			cursor->value = header->value;
-			return true;
-		}
-	}
-	return false;
+	if (!next)
+		return false;
+	cursor->at = next;
+	cursor->value = msg->headers[next - 1].value;
+	return true;
 }
 
 bool sip_next_value(struct sip_cursor *cursor)
@@ -128,9 +157,7 @@ bool sip_next_value(struct sip_cursor *cursor)
 
 struct str sip_header(const struct sip_message *msg, enum sip_header_id id)
 {
-	struct sip_cursor cursor = { .msg = msg, .id = id };
-
-	return sip_next_header(&cursor) ? cursor.value : STR_NONE;
+	return msg->first[id] ? msg->headers[msg->first[id] - 1].value : STR_NONE;
 }
 
 bool sip_header_seconds(const struct sip_message *msg, enum sip_header_id id, u32 *seconds)

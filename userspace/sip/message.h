@@ -77,6 +77,7 @@ struct sip_header {
 	struct str name;
 	struct str value; /* unfolded and trimmed */
 	enum sip_header_id id;
+	u16 next; /* with the same id: 1 + its index, or 0 */
 };
 
 struct sip_message {
@@ -98,6 +99,7 @@ struct sip_message {
 
 	unsigned int refs;
 	unsigned int header_count;
+	u16 first[SIP_HEADER_COUNT]; /* the header with each id: 1 + its index, or 0 */
 	struct sip_header headers[];
 };
 
@@ -131,7 +133,7 @@ bool sip_media_range_covers(struct str range, const char *type);
 struct sip_cursor {
 	const struct sip_message *msg;
 	enum sip_header_id id;
-	unsigned int next;
+	unsigned int at; /* 1 + the index of the header in hand, or 0 */
 	struct str rest;
 	struct str value;
 };

@@ -3,9 +3,24 @@
  * From text to struct sip_message. The parser goes on after a fault, to find what a response
  * needs, and keeps the first fault that it met. Lines may end with CRLF or with LF alone.
  */
+#include <endian.h>
 #include <stdlib.h>
 
 #include "sip/message.h"
+#include "sip/scan.h"
+
+struct header_line {
+	u16 at, len;
+	bool has_break;
+};
+
+/* Where the parts of a message lie. It is found first, since it says how much to allocate. */
+struct outline {
+	struct str start_line;
+	struct str rest; /* what follows the empty line */
+	unsigned int count; /* of all header lines, kept or not */
+	struct header_line lines[SIP_MAX_HEADERS];
+};
 
 static void set_fault(struct sip_message *msg, u16 status, const char *reason)
 {
@@ -21,32 +36,66 @@ static void require(struct sip_message *msg, bool condition, const char *reason)
 		set_fault(msg, 400, reason);
 }
 
-static struct str take_line(struct str *rest)
+/* The first CR or LF, or @end. */
+static inline const char *find_break(const char *p, const char *end)
 {
-	struct str line = str_cut(rest, '\n');
+	char __attribute__((vector_size(16))) bytes;
+	u64 __attribute__((vector_size(16))) hits;
 
-	if (line.len && line.p[line.len - 1] == '\r')
-		line.len--;
-	return line;
+	for (; end - p >= 16; p += 16) {
+		memcpy(&bytes, p, 16);
+		hits = (typeof(hits))((bytes == '\r') | (bytes == '\n'));
+		if (hits[0])
+			return p + __builtin_ctzll(le64toh(hits[0])) / 8;
+		if (hits[1])
+			return p + 8 + __builtin_ctzll(le64toh(hits[1])) / 8;
+	}
+	while (p != end && *p != '\r' && *p != '\n')
+		p++;
+	return p;
+}
+
+/* Sets @has_break if the line holds a CR that does not end it. */
+static __always_inline struct str take_line(struct str *rest, bool *has_break)
+{
+	const char *start = rest->p, *end = sip_end(*rest), *p = start;
+
+	for (; p != end && (p = find_break(p, end)) != end; p++) {
+		const char *feed = *p == '\r' ? p + 1 : p;
+
+		if (feed == end)
+			break;
+		if (*feed == '\n') {
+			*rest = str_span(feed + 1, end);
+			return str_span(start, p);
+		}
+		*has_break = true;
+	}
+	*rest = STR_NONE;
+	return str_span(start, p);
 }
 
 /* A header with its continuation lines. */
-static struct str take_folded_line(struct str *rest)
+static __always_inline struct str take_folded_line(struct str *rest, bool *has_break)
 {
-	struct str line = take_line(rest);
+	struct str line = take_line(rest, has_break);
 
 	while (line.len && rest->len && (rest->p[0] == ' ' || rest->p[0] == '\t')) {
-		struct str more = take_line(rest);
+		struct str more = take_line(rest, has_break);
 
 		line = str_span(line.p, more.p + more.len);
+		*has_break = true;
 	}
 	return line;
 }
 
 static enum sip_method lookup_method(struct str name)
 {
+	if (!name.len)
+		return SIP_UNKNOWN_METHOD;
 	for (enum sip_method method = SIP_UNKNOWN_METHOD + 1; method < SIP_METHOD_COUNT; method++)
-		if (str_eq(name, str_from(sip_method_names[method])))
+		if (name.p[0] == sip_method_names[method][0] &&
+		    str_eq(name, str_from(sip_method_names[method])))
 			return method;
 	return SIP_UNKNOWN_METHOD;
 }
@@ -56,8 +105,8 @@ static bool parse_status_line(struct sip_message *msg, struct str line)
 	struct str version = str_cut(&line, ' '), code = str_cut(&line, ' ');
 	u32 status;
 
-	if (!str_is(version, "SIP/2.0") || code.len != 3 || !str_to_u32(code, 699, &status) ||
-	    status < 100)
+	if (!sip_word_is(version, STR("SIP/2.0")) || code.len != 3 ||
+	    !str_to_u32(code, 699, &status) || status < 100)
 		return false;
 	msg->status = (u16)status;
 	msg->reason = line;
@@ -77,7 +126,7 @@ static bool parse_request_line(struct sip_message *msg, struct str line)
 	if (!sip_is_token(msg->method_name) || !str_has_prefix(version, STR("SIP/")))
 		return false;
 	msg->method = lookup_method(msg->method_name);
-	if (!str_is(version, "SIP/2.0"))
+	if (!sip_word_is(version, STR("SIP/2.0")))
 		set_fault(msg, 505, NULL);
 	if (uri.len > SIP_MAX_REQUEST_URI)
 		set_fault(msg, 414, NULL);
@@ -91,8 +140,6 @@ static void unfold(struct sip_message *msg, struct str line)
 {
 	char *text = (char *)line.p;
 
-	if (!str_find(line, '\n') && !str_find(line, '\r'))
-		return;
 	for (size_t i = 0; i < line.len; i++) {
 		if (text[i] == '\r')
 			require(msg, i + 1 < line.len && text[i + 1] == '\n',
@@ -104,43 +151,57 @@ static void unfold(struct sip_message *msg, struct str line)
 
 static void add_header(struct sip_message *msg, struct str line)
 {
+	const char *end = line.p + line.len, *name = sip_scan(line.p, end, SIP_SPACE);
+	const char *after = sip_scan_far(name, end, SIP_TOKEN);
+	const char *value = sip_scan_char(after, end, ':');
 	struct sip_header *header = &msg->headers[msg->header_count];
 
-	unfold(msg, line);
-	header->name = sip_take_token(&line);
-	if (!header->name.len || !sip_take_char(&line, ':')) {
+	if (after == name || !value) {
 		set_fault(msg, 400, "Bad Header Line");
 		return;
 	}
-	header->value = line;
+	header->name = str_span(name, after);
+	header->value = sip_trimmed(value, end);
 	header->id = sip_header_lookup(header->name);
 	msg->header_count++;
 }
 
-/* Returns what follows the empty line. */
-static struct str parse_headers(struct sip_message *msg, struct str rest)
+static void link_headers(struct sip_message *msg)
 {
-	struct str line;
+	for (unsigned int at = msg->header_count; at; at--) {
+		struct sip_header *header = &msg->headers[at - 1];
 
-	while ((line = take_folded_line(&rest)).len) {
-		if (msg->header_count < SIP_MAX_HEADERS)
-			add_header(msg, line);
-		else
-			set_fault(msg, 513, "Too Many Headers");
+		header->next = msg->first[header->id];
+		msg->first[header->id] = at;
 	}
+}
+
+static void parse_headers(struct sip_message *msg, const struct outline *outline)
+{
+	for (unsigned int i = 0; i < MIN(outline->count, SIP_MAX_HEADERS); i++) {
+		struct str line = { msg->text.p + outline->lines[i].at, outline->lines[i].len };
+
+		if (outline->lines[i].has_break)
+			unfold(msg, line);
+		add_header(msg, line);
+	}
+	if (outline->count > SIP_MAX_HEADERS)
+		set_fault(msg, 513, "Too Many Headers");
+	link_headers(msg);
 	/* Two of RFC 5118's valid messages end right after a last line of "Content-Length: 0". */
-	require(msg, rest.p || str_is(sip_header(msg, SIP_H_CONTENT_LENGTH), "0"),
+	require(msg, outline->rest.p || str_is(sip_header(msg, SIP_H_CONTENT_LENGTH), "0"),
 		"Missing Empty Line");
-	return rest;
 }
 
 static struct str single_header(struct sip_message *msg, enum sip_header_id id)
 {
-	struct sip_cursor cursor = { .msg = msg, .id = id };
-	struct str value = sip_next_header(&cursor) ? cursor.value : STR_NONE;
+	const struct sip_header *header;
 
-	require(msg, !sip_next_header(&cursor), "Repeated Single-Value Header");
-	return value;
+	if (!msg->first[id])
+		return STR_NONE;
+	header = &msg->headers[msg->first[id] - 1];
+	require(msg, !header->next, "Repeated Single-Value Header");
+	return header->value;
 }
 
 static void parse_cseq(struct sip_message *msg)
@@ -162,10 +223,7 @@ static void parse_cseq(struct sip_message *msg)
 
 static bool is_call_id(struct str value)
 {
-	for (size_t i = 0; i < value.len; i++)
-		if ((u8)value.p[i] <= ' ' || value.p[i] == ',')
-			return false;
-	return value.len;
+	return value.len && sip_scan_far(value.p, sip_end(value), SIP_CALL_ID) == sip_end(value);
 }
 
 static bool contacts_valid(const struct sip_message *msg)
@@ -173,7 +231,7 @@ static bool contacts_valid(const struct sip_message *msg)
 	struct sip_address contact;
 
 	sip_for_each_value(it, msg, SIP_H_CONTACT)
-		if (!str_is(it.value, "*") && !sip_parse_address(it.value, &contact))
+		if (!str_eq(it.value, STR("*")) && !sip_parse_address(it.value, &contact))
 			return false;
 	return true;
 }
@@ -207,19 +265,26 @@ static void parse_body(struct sip_message *msg, struct str rest)
 	msg->body = (struct str){ rest.p, len };
 }
 
-static size_t count_head_lines(struct str text)
+static void find_outline(struct outline *outline, struct str text)
 {
-	size_t count = 0;
+	struct str rest = text, line;
+	unsigned int count = 0;
+	bool has_break;
 
-	while (count <= SIP_MAX_HEADERS && take_line(&text).len)
-		count++;
-	return count;
+	outline->start_line = take_line(&rest, &has_break);
+	for (has_break = false; (line = take_folded_line(&rest, &has_break)).len; count++) {
+		if (count < SIP_MAX_HEADERS)
+			outline->lines[count] =
+				(struct header_line){ line.p - text.p, line.len, has_break };
+		has_break = false;
+	}
+	outline->count = count;
+	outline->rest = rest;
 }
 
-static struct sip_message *allocate(struct str text)
+static struct sip_message *allocate(struct str text, size_t headers)
 {
-	size_t size =
-		sizeof(struct sip_message) + count_head_lines(text) * sizeof(struct sip_header);
+	size_t size = sizeof(struct sip_message) + headers * sizeof(struct sip_header);
 	struct sip_message *msg = malloc(size + text.len);
 
 	if (!msg)
@@ -233,25 +298,27 @@ static struct sip_message *allocate(struct str text)
 struct sip_message *sip_parse(struct str text)
 {
 	struct sip_message *msg;
-	struct str rest, line;
+	struct outline outline;
+	struct str line;
 
 	while (text.len && (text.p[0] == '\r' || text.p[0] == '\n'))
 		text = str_skip(text, 1);
 	if (!text.len || text.len > SIP_MAX_MESSAGE)
 		return NULL;
-	msg = allocate(text);
+	find_outline(&outline, text);
+	msg = allocate(text, MIN(outline.count, SIP_MAX_HEADERS));
 	if (!msg)
 		return NULL;
-	rest = msg->text;
-	line = take_line(&rest);
+	line = (struct str){ msg->text.p, outline.start_line.len };
 	if (str_has_prefix(line, STR("SIP/")) ? !parse_status_line(msg, line) :
 						!parse_request_line(msg, line)) {
 		free(msg);
 		return NULL;
 	}
-	rest = parse_headers(msg, rest);
+	parse_headers(msg, &outline);
 	parse_core_headers(msg);
-	parse_body(msg, rest);
+	parse_body(msg,
+		   outline.rest.p ? str_skip(msg->text, text.len - outline.rest.len) : STR_NONE);
 	return msg;
 }
 
@@ -261,8 +328,9 @@ ssize_t sip_frame(struct str stream)
 	unsigned int lengths = 0;
 	size_t head_len;
 	u32 len = 0;
+	bool unused;
 
-	while ((line = take_folded_line(&rest)).len) {
+	while ((line = take_folded_line(&rest, &unused)).len) {
 		if (sip_header_lookup(sip_take_token(&line)) == SIP_H_CONTENT_LENGTH &&
 		    sip_take_char(&line, ':')) {
 			body_len = line;

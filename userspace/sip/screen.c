@@ -82,24 +82,32 @@ bool sip_accepts_sdp(const struct sip_message *request)
 	return !sip_header(request, SIP_H_ACCEPT).p;
 }
 
-bool sip_screen(struct sip_server *server, const struct sip_profile *profile, void *ctx)
+u16 sip_screen_request(const struct sip_message *request, const struct sip_profile *profile,
+		       void *ctx, bool merged, struct buf *headers)
 {
-	const struct sip_message *request = sip_server_request(server);
-	struct buf headers = { 0 };
-	u16 status = check_method(request, profile, &headers);
+	u16 status = check_method(request, profile, headers);
 
 	if (!status)
 		status = check_target(request, profile, ctx);
-	if (!status && sip_server_is_merged(server))
+	if (!status && merged)
 		status = 482;
 	if (!status)
-		status = check_extensions(request, profile, &headers);
+		status = check_extensions(request, profile, headers);
 	if (!status)
-		status = check_body(request, profile, &headers);
+		status = check_body(request, profile, headers);
 	if (!status && request->method == SIP_INVITE && !sip_accepts_sdp(request)) {
-		buf_puts(&headers, "Warning: 399 - \"An answer needs " SDP_TYPE "\"\r\n");
+		buf_puts(headers, "Warning: 399 - \"An answer needs " SDP_TYPE "\"\r\n");
 		status = 406;
 	}
+	return status;
+}
+
+bool sip_screen(struct sip_server *server, const struct sip_profile *profile, void *ctx)
+{
+	struct buf headers = { 0 };
+	u16 status = sip_screen_request(sip_server_request(server), profile, ctx,
+					sip_server_is_merged(server), &headers);
+
 	if (status)
 		sip_server_send(server,
 				&(struct sip_reply){ .status = status, .headers = &headers });

@@ -14,6 +14,10 @@ struct sip_profile {
 	bool (*is_ours)(void *ctx, const struct sip_uri *uri);
 };
 
+/* The status that refuses @request, with the @headers to send, or 0. */
+u16 sip_screen_request(const struct sip_message *request, const struct sip_profile *profile,
+		       void *ctx, bool merged, struct buf *headers);
+
 /* Returns false once it has refused the request. */
 bool sip_screen(struct sip_server *server, const struct sip_profile *profile, void *ctx);
 

@@ -24,7 +24,7 @@ struct str sip_strip_quotes(struct str s);
 void sip_add_unquoted(struct buf *out, struct str s);
 void sip_add_quoted(struct buf *out, struct str s);
 
-/* As str_cut(), trimmed, but blind to a @separator in quotes or angle brackets. */
+/* As str_cut(), trimmed, but blind to a @separator (',' or ';') in quotes or angle brackets. */
 struct str sip_cut(struct str *rest, char separator);
 
 /*
@@ -36,6 +36,9 @@ struct str sip_auth_param(struct str params, const char *name);
 
 /* Whether @params is empty or a well-formed list such as ";a=1;b". */
 bool sip_params_valid(struct str params);
+
+/* That and sip_param(), in one pass. */
+bool sip_check_params(struct str params, struct str wanted, struct str *found);
 
 /* What comes before the parameters in a value such as "active;expires=5". */
 static inline struct str sip_base_value(struct str value)

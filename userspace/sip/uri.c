@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "base/encoding.h"
+#include "sip/scan.h"
 #include "sip/syntax.h"
 #include "sip/uri.h"
 
@@ -20,57 +21,92 @@ static bool parse_ipv6_reference(struct str host, struct addr *addr)
 	return addr_parse_ip(addr, (struct str){ mended, host.len - 1 });
 }
 
-static struct str take_host(struct str *rest)
+static bool is_hex_digit(char c)
 {
-	struct str host = { rest->p, 0 };
+	return ascii_is_digit(c) || (u8)((c | 0x20) - 'a') < 6;
+}
+
+/* Steps over an IPv6 reference that has no dotted tail, which is nearly every one; or NULL. */
+static const char *scan_hex_reference(const char *p, const char *end)
+{
+	unsigned int groups = 0, gaps = 0;
+
+	if (end - p > 2 && p[1] == ':' && p[2] == ':') {
+		gaps++;
+		p += 2;
+	}
+	do {
+		const char *group = ++p;
+
+		while (p != end && is_hex_digit(*p))
+			p++;
+		if (p == group || p - group > 4 || p == end)
+			return NULL;
+		groups++;
+		if (*p == ':' && p + 1 != end && p[1] == ':') {
+			gaps++;
+			p++;
+		}
+	} while (*p == ':');
+	return *p == ']' && (gaps ? gaps == 1 && groups < 8 : groups == 8) ? p + 1 : NULL;
+}
+
+/* Returns @p if no host starts there. */
+static inline const char *scan_host(const char *p, const char *end)
+{
+	const char *after;
 	struct addr addr;
 
-	if (rest->len && rest->p[0] == '[') {
-		const char *end = str_find(*rest, ']');
+	if (p == end || *p != '[')
+		return sip_scan_far(p, end, SIP_HOST);
+	after = scan_hex_reference(p, end);
+	if (after)
+		return after;
+	after = memchr(p, ']', end - p);
+	return after && parse_ipv6_reference(str_span(p, after + 1), &addr) ? after + 1 : p;
+}
 
-		if (end && parse_ipv6_reference(str_span(rest->p, end + 1), &addr))
-			host = str_span(rest->p, end + 1);
-	} else {
-		while (host.len < rest->len &&
-		       (ascii_is_alnum(host.p[host.len]) || host.p[host.len] == '-' ||
-			host.p[host.len] == '.' || host.p[host.len] == '_'))
-			host.len++;
+/* Steps over the digits of a port. NULL if there are none, or the number is too large. */
+static const char *scan_port(const char *p, const char *end, u16 *port)
+{
+	const char *start = p;
+	u32 number = 0;
+
+	for (; p != end && ascii_is_digit(*p); p++) {
+		number = number * 10 + (u32)(*p - '0');
+		if (number > UINT16_MAX)
+			return NULL;
 	}
-	*rest = str_skip(*rest, host.len);
-	return host;
+	*port = (u16)number;
+	return p == start ? NULL : p;
 }
 
 bool sip_parse_host_port(struct str text, struct str *host, u16 *port)
 {
-	u32 number = 0;
+	const char *end = sip_end(text), *p = scan_host(text.p, end);
+	const char *digits = sip_scan_char(p, end, ':');
+	u16 number = 0;
 
-	*host = take_host(&text);
-	if (sip_take_char(&text, ':') ? !str_to_u32(text, UINT16_MAX, &number) : text.len != 0)
+	*host = str_span(text.p, p);
+	if (digits)
+		p = scan_port(digits, end, &number);
+	if ((digits && !p) || sip_scan(p, end, SIP_SPACE) != end)
 		return false;
-	*port = (u16)number;
+	*port = number;
 	return host->len;
 }
 
-/* '#' should come escaped, but service codes often do not. */
-static bool has_uri_characters_only(struct str text)
+static inline bool has_uri_characters_only(struct str text)
 {
-	for (size_t i = 0; i < text.len; i++) {
-		char c = text.p[i];
+	const char *p = text.p, *end = text.p + text.len;
 
-		if (ascii_is_alnum(c))
-			continue;
-		if (c != '%') {
-			if (!c || !strchr(".:;=@-_!~*'()/?&+$,[]#", c))
-				return false;
-		} else if (i + 2 >= text.len || hex_digit(text.p[i + 1]) < 0 ||
-			   hex_digit(text.p[i + 2]) < 0) {
+	for (; (p = sip_scan_far(p, end, SIP_URI)) != end; p += 3)
+		if (*p != '%' || end - p < 3 || !is_hex_digit(p[1]) || !is_hex_digit(p[2]))
 			return false;
-		}
-	}
 	return true;
 }
 
-/* Leaves the separator with the parameters, where sip_params_valid() expects it. */
+/* Leaves the separator with the parameters, where sip_check_params() expects it. */
 static struct str cut_params(struct str *text)
 {
 	const char *start = str_find(*text, ';');
@@ -80,67 +116,87 @@ static struct str cut_params(struct str *text)
 	return params;
 }
 
+/* What follows the host and the port. */
+static bool parse_uri_tail(struct str tail, struct sip_uri *uri)
+{
+	const char *mark = str_find(tail, '?'), *end = tail.p + tail.len;
+
+	if (mark)
+		uri->headers = str_span(mark + 1, end);
+	if (mark != tail.p)
+		uri->params = str_span(tail.p, mark ? mark : end);
+	return (tail.p[0] == ';' || tail.p[0] == '?') && has_uri_characters_only(tail);
+}
+
 static bool parse_sip_uri(struct str rest, struct sip_uri *uri)
 {
-	struct str host_port;
+	const char *at = str_find(rest, '@'), *end = rest.p + rest.len;
+	const char *host = at ? at + 1 : rest.p, *p = scan_host(host, end);
 
-	if (str_find(rest, '@')) {
-		uri->user = str_cut(&rest, '@');
-		if (!uri->user.len)
+	if (at) {
+		uri->user = str_span(rest.p, at);
+		if (!uri->user.len || !has_uri_characters_only(uri->user))
 			return false;
 	}
-	host_port = str_cut(&rest, '?');
-	uri->headers = rest;
-	uri->params = cut_params(&host_port);
-	return sip_parse_host_port(host_port, &uri->host, &uri->port);
+	if (p == host)
+		return false;
+	uri->host = str_span(host, p);
+	if (p != end && *p == ':')
+		p = scan_port(p + 1, end, &uri->port);
+	return p == end || (p && parse_uri_tail(str_span(p, end), uri));
+}
+
+static enum sip_scheme lookup_scheme(struct str name)
+{
+	if (sip_word_is(name, STR("sip")))
+		return SIP_SCHEME_SIP;
+	if (sip_word_is(name, STR("tel")))
+		return SIP_SCHEME_TEL;
+	return sip_word_is(name, STR("sips")) ? SIP_SCHEME_SIPS : SIP_SCHEME_OTHER;
 }
 
 bool sip_parse_uri(struct str text, struct sip_uri *uri)
 {
-	static const char *const schemes[] = {
-		[SIP_SCHEME_SIP] = "sip",
-		[SIP_SCHEME_SIPS] = "sips",
-		[SIP_SCHEME_TEL] = "tel",
-	};
-	struct str rest = text, scheme = str_cut(&rest, ':');
-	int index = str_index(scheme, schemes, ARRAY_SIZE(schemes));
+	const char *end = sip_end(text), *colon = sip_scan(text.p, end, SIP_TOKEN);
+	struct str rest;
 
 	*uri = (struct sip_uri){ .text = text };
-	if (!rest.len || !sip_is_token(scheme) || !has_uri_characters_only(text))
+	if (colon == text.p || end - colon < 2 || *colon != ':')
 		return false;
-	if (index < 0)
-		return true;
-	uri->scheme = (enum sip_scheme)index;
-	if (uri->scheme != SIP_SCHEME_TEL)
+	rest = str_span(colon + 1, end);
+	uri->scheme = lookup_scheme(str_span(text.p, colon));
+	if (uri->scheme == SIP_SCHEME_SIP || uri->scheme == SIP_SCHEME_SIPS)
 		return parse_sip_uri(rest, uri);
+	if (!has_uri_characters_only(text))
+		return false;
+	if (uri->scheme == SIP_SCHEME_OTHER)
+		return true;
 	uri->params = cut_params(&rest);
 	uri->user = rest;
 	return rest.len;
 }
 
-/* Unquoted UTF-8 is not in the grammar, but harms nobody. */
 static struct str skip_display_name(struct str text)
 {
-	size_t len = sip_quoted_length(text);
+	const char *end = sip_end(text), *p = sip_scan(text.p, end, SIP_NAME);
 
-	if (len)
-		return str_skip(text, len);
-	while (len < text.len && (sip_is_token_char(text.p[len]) || ascii_is_space(text.p[len]) ||
-				  (u8)text.p[len] >= 0x80))
-		len++;
-	return str_skip(text, len);
+	if (text.len && text.p[0] == '"')
+		p += sip_quoted_length(text);
+	return sip_trimmed(p, end);
 }
 
 bool sip_parse_address(struct str text, struct sip_address *address)
 {
-	struct str rest = str_trim(skip_display_name(text)), uri = text;
+	struct str rest = skip_display_name(text), uri = text;
 
 	*address = (struct sip_address){ .text = text };
 	if (rest.len && rest.p[0] == '<') {
-		rest = str_skip(rest, 1);
-		uri = str_cut(&rest, '>');
-		if (!rest.p)
+		const char *close = str_find(rest, '>');
+
+		if (!close)
 			return false;
+		uri = str_span(rest.p + 1, close);
+		rest = str_span(close + 1, rest.p + rest.len);
 	} else {
 		rest = cut_params(&uri);
 		uri = str_trim(uri);
@@ -148,20 +204,44 @@ bool sip_parse_address(struct str text, struct sip_address *address)
 			return false;
 	}
 	address->params = rest;
-	address->tag = sip_param(rest, "tag");
-	return sip_params_valid(rest) && sip_parse_uri(uri, &address->uri);
+	return sip_check_params(rest, STR("tag"), &address->tag) &&
+	       sip_parse_uri(uri, &address->uri);
+}
+
+/* Steps over the likes of "SIP/2.0/UDP", or returns NULL. */
+static const char *scan_protocol(const char *p, const char *end)
+{
+	static const char usual[] = "SIP/2.0/";
+	int parts = 3;
+
+	if ((size_t)(end - p) >= strlen(usual) && !memcmp(p, usual, strlen(usual))) {
+		p += strlen(usual);
+		parts = 1;
+	}
+	for (p = sip_scan(p, end, SIP_SPACE); p; p = sip_scan_char(p, end, '/')) {
+		const char *start = p;
+
+		p = sip_scan(p, end, SIP_TOKEN);
+		if (p == start)
+			break;
+		if (!--parts)
+			return p;
+	}
+	return NULL;
 }
 
 bool sip_parse_via(struct str text, struct sip_via *via)
 {
+	const char *sent_by;
+	bool params_valid;
+
 	*via = (struct sip_via){ .text = text };
 	via->params = cut_params(&text);
-	via->branch = sip_param(via->params, "branch");
-	return sip_take_token(&text).len && sip_take_char(&text, '/') &&
-	       sip_take_token(&text).len && sip_take_char(&text, '/') &&
-	       sip_take_token(&text).len &&
-	       sip_parse_host_port(str_trim(text), &via->host, &via->port) &&
-	       sip_params_valid(via->params);
+	params_valid = sip_check_params(via->params, STR("branch"), &via->branch);
+	sent_by = text.len ? scan_protocol(text.p, text.p + text.len) : NULL;
+	return sent_by &&
+	       sip_parse_host_port(sip_trimmed(sent_by, sip_end(text)), &via->host, &via->port) &&
+	       params_valid;
 }
 
 bool sip_host_is(struct str host, const struct addr *addr)
