@@ -9,10 +9,14 @@ static bool is_fixed_place(struct sigcomp_machine *m, const struct udvm_insn *in
 	return udvm_is_constant(insn, n) && udvm_reaches(m, udvm_operand(insn, n) + len);
 }
 
+static bool is_always(const struct udvm_insn *insn, unsigned int n, u16 value)
+{
+	return udvm_is_constant(insn, n) && udvm_operand(insn, n) == value;
+}
+
 static bool is_one_fixed_byte(struct sigcomp_machine *m, const struct udvm_insn *insn)
 {
-	return is_fixed_place(m, insn, 0, 1) && udvm_is_constant(insn, 1) &&
-	       udvm_operand(insn, 1) == 1;
+	return is_fixed_place(m, insn, 0, 1) && is_always(insn, 1, 1);
 }
 
 static enum udvm_kind kind_if(bool suitable, enum udvm_kind kind)
@@ -53,6 +57,10 @@ static enum udvm_kind kind_of(struct sigcomp_machine *m, struct udvm_insn *insn)
 	case UDVM_INPUT_HUFFMAN:
 		return kind_if(is_fixed_place(m, insn, 0, 2) && sigcomp_udvm_tabulate(m, insn),
 			       KIND_INPUT_HUFFMAN);
+	case UDVM_STATE_ACCESS:
+		return kind_if(is_fixed_place(m, insn, 0, SIGCOMP_ID_MIN) &&
+				       is_always(insn, 1, SIGCOMP_ID_MIN) && is_always(insn, 5, 0),
+			       KIND_STATE_ACCESS);
 	default:
 		return KIND_GENERAL;
 	}
@@ -100,7 +108,42 @@ static bool follow_turn(const struct sigcomp_machine *m, const struct udvm_insn 
 	return true;
 }
 
-static void find_literal_loop(const struct sigcomp_machine *m, struct udvm_code *code)
+/* Enters a range in a loop's table, over any later one. Returns how many entries that took. */
+static u32 tabulate_range(struct udvm_symbol *symbols, struct udvm_range range, u32 lowest, u32 end)
+{
+	u32 shift = 16 - range.bits, i;
+	u32 first = (u32)range.lower << shift >> (16 - UDVM_LITERAL_BITS);
+	u32 last = (((range.lower + range.span + 1U) << shift) - 1) >> (16 - UDVM_LITERAL_BITS);
+
+	memset(symbols + first, 0, (last - first + 1) * sizeof(*symbols));
+	if (range.bits > UDVM_LITERAL_BITS)
+		return last - first + 1;
+	for (i = 0; i <= last - first; i++) {
+		u16 value = range.uncompressed + (i >> (UDVM_LITERAL_BITS - range.bits));
+
+		if (value - lowest < end - lowest)
+			symbols[first + i] = (struct udvm_symbol){ range.bits, value };
+	}
+	return i;
+}
+
+/* The symbols that take the loop are those from lowest up to, but not including, end. */
+static void tabulate_loop(struct sigcomp_machine *m, struct udvm_code *code, u32 lowest, u32 end)
+{
+	struct udvm_symbol *symbols = code->loop.symbols;
+	u32 i = 0, entries = 0;
+
+	while (code->ranges[i].bits)
+		i++;
+	m->counters.work -= (s32)(WORK_CODE_TABLE + i * WORK_CODE_RANGE);
+	memset(symbols, 0, sizeof(code->loop.symbols));
+	while (i--)
+		entries += tabulate_range(symbols, code->ranges[i], lowest, end);
+	m->counters.work -= (s32)(entries * WORK_LOOP_ENTRY);
+	code->loop.exists = true;
+}
+
+static void find_literal_loop(struct sigcomp_machine *m, struct udvm_code *code)
 {
 	const struct udvm_insn *huffman = code->owner;
 	const struct udvm_insn *compare = huffman->next;
@@ -114,13 +157,10 @@ static void find_literal_loop(const struct sigcomp_machine *m, struct udvm_code 
 	    compare->operands[!side] != m->memory + udvm_operand(huffman, 0))
 		return;
 	bound = udvm_operand(compare, side);
-	if (follow_turn(m, huffman, compare->targets[side ? 0 : 2], &code->loop)) {
-		code->loop.lowest = 0;
-		code->loop.count = bound;
-	} else if (follow_turn(m, huffman, compare->targets[side ? 2 : 0], &code->loop)) {
-		code->loop.lowest = bound + 1;
-		code->loop.count = 0xffff - bound;
-	}
+	if (follow_turn(m, huffman, compare->targets[side ? 0 : 2], &code->loop))
+		tabulate_loop(m, code, 0, bound);
+	else if (follow_turn(m, huffman, compare->targets[side ? 2 : 0], &code->loop))
+		tabulate_loop(m, code, bound + 1, 0x10000);
 }
 
 int sigcomp_udvm_classify(struct sigcomp_machine *m, struct udvm_insn *insn)
@@ -130,7 +170,7 @@ int sigcomp_udvm_classify(struct sigcomp_machine *m, struct udvm_insn *insn)
 	insn->kind = m->no_steps ? KIND_GENERAL : kind_of(m, insn);
 	/* This may be the last part of a loop to be decoded. */
 	for (i = 0; i < m->codes_used; i++)
-		if (!m->codes[i].loop.count)
+		if (!m->codes[i].loop.exists && !m->no_loops && m->counters.work > 0)
 			find_literal_loop(m, &m->codes[i]);
 	return udvm_charge(m, m->codes_used * WORK_LOOP_SEARCH);
 }

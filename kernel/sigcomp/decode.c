@@ -281,7 +281,7 @@ int sigcomp_udvm_invalidate(struct sigcomp_machine *m, u32 address, u32 len)
 		if (m->insns[i].pc < end && m->insns[i].end > start)
 			m->insns[i].kind = KIND_UNDECODED;
 	for (i = 0; i < m->codes_used; i++)
-		m->codes[i].loop.count = 0;
+		m->codes[i].loop.exists = false;
 	memset(m->is_code + start, 0, end - start);
 	return udvm_charge(m, m->insns_used * WORK_CACHED_INSN);
 }

@@ -186,7 +186,7 @@ bool sigcomp_udvm_tabulate(struct sigcomp_machine *m, struct udvm_insn *insn)
 		insn->code = &m->codes[m->codes_used++];
 	code = insn->code;
 	code->owner = insn;
-	code->loop.count = 0;
+	code->loop.exists = false;
 	if (udvm_charge(m, WORK_CODE_TABLE + insn->count * (4 * WORK_OPERAND + WORK_CODE_RANGE)))
 		return false;
 	i = collect_ranges(m, insn, code->ranges);

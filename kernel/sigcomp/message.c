@@ -211,6 +211,7 @@ enum sigcomp_status sigcomp_decompress(struct sigcomp_machine *machine,
 	machine->counters = (struct udvm_counters){ .work = budget };
 	machine->compartment = input->compartment;
 	machine->result = result;
+	machine->found = NULL;
 	machine->insn = NULL;
 	stop = interpret(machine, input);
 	result->work = budget - machine->counters.work;

@@ -26,7 +26,13 @@ int sigcomp_udvm_find_state(struct sigcomp_machine *m, const u8 *id, u32 id_len,
 	if (m->compartment && udvm_charge(m, m->compartment->states * WORK_STATE))
 		return UDVM_OVER_BUDGET;
 	err = sigcomp_state_find(m->compartment, id, id_len, state);
-	return err ? fail_with_id(m, err, id, id_len) : 0;
+	if (err)
+		return fail_with_id(m, err, id, id_len);
+	if (id_len == SIGCOMP_ID_MIN) {
+		m->found = *state;
+		m->found_value = sigcomp_state_value(*state);
+	}
+	return 0;
 }
 
 static u16 operand_or(const struct udvm_insn *insn, unsigned int n, u16 otherwise)

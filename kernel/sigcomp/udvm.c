@@ -11,6 +11,7 @@
 #define STEP_CYCLES (STEP_MAX + 2)
 /* The most turns of a literal loop in one step. */
 #define TURNS_MAX 64
+#define TURNS_PER_PEEK (57 / UDVM_LITERAL_BITS)
 
 /* A copy of what the steps use, which the compiler knows that no store to memory can change. */
 struct core {
@@ -48,6 +49,13 @@ static __always_inline bool is_plain(const struct core *c, struct udvm_ring ring
 				     u32 len)
 {
 	return address + len <= c->size && ring.right - address - 1 >= len - 1;
+}
+
+static __always_inline bool may_write(const struct core *c, struct udvm_ring ring, u32 address,
+				      u32 len)
+{
+	return is_plain(c, ring, address, len) &&
+	       (address >= c->m->code_end || address + len <= c->m->code_start);
 }
 
 /* memmove() of 1 or more bytes, without the call for a few. */
@@ -126,8 +134,7 @@ static __always_inline struct udvm_insn *step_copy(struct core *c, struct udvm_i
 		from = to - from;
 	}
 	if (unlikely(len - 1 >= STEP_MAX || to - from - 1 < len - 1 ||
-		     !is_plain(c, ring, from, len) || !is_plain(c, ring, to, len) ||
-		     (to < c->m->code_end && to + len > c->m->code_start)))
+		     !is_plain(c, ring, from, len) || !may_write(c, ring, to, len)))
 		return NULL;
 	if (opcode != UDVM_COPY && unlikely(holds_code(c, insn->operands[2] - c->memory)))
 		return NULL;
@@ -174,6 +181,27 @@ static __always_inline struct udvm_insn *step_output_byte(struct core *c, struct
 	return retire(c, insn->next, 2);
 }
 
+/* The compartment does not change during a message, so an id names the same state each time. */
+static __always_inline struct udvm_insn *step_state_access(struct core *c, struct udvm_insn *insn)
+{
+	const struct sigcomp_state *state = c->m->found;
+	struct udvm_ring ring = udvm_ring(c->memory);
+	u32 id = udvm_load(insn->constants[0]);
+	u32 begin = udvm_operand(insn, 2);
+	u32 len = udvm_operand(insn, 3);
+	u32 to = udvm_operand(insn, 4);
+
+	if (unlikely(!state || state->instruction || !is_plain(c, ring, id, SIGCOMP_ID_MIN) ||
+		     memcmp(c->memory + id, state->id, SIGCOMP_ID_MIN) != 0))
+		return NULL;
+	if (unlikely(len - 1 >= STEP_MAX || begin + len > state->length || !to ||
+		     !may_write(c, ring, to, len)))
+		return NULL;
+	move(c->memory + to, c->m->found_value + begin, len);
+	c->counters.work -= WORK_FAST;
+	return retire_string(c, insn->next, len);
+}
+
 /* Gives the next 16 bits, if the only flags in the bit order are the last P and those allowed. */
 static __always_inline bool peek(const struct core *c, u32 order, u32 allowed, u32 *peeked)
 {
@@ -206,13 +234,8 @@ static __always_inline struct udvm_insn *step_input_bits(struct core *c, struct 
 	return retire(c, insn->next, 1);
 }
 
-struct symbol {
-	u32 value;
-	u32 bits; /* of its code; 0 if no code matches */
-};
-
-static __always_inline struct symbol look_up(struct core *c, const struct udvm_code *code,
-					     u32 peeked)
+static __always_inline struct udvm_symbol look_up(struct core *c, const struct udvm_code *code,
+						  u32 peeked)
 {
 	const struct udvm_range *range;
 
@@ -220,7 +243,7 @@ static __always_inline struct symbol look_up(struct core *c, const struct udvm_c
 		u32 offset = (peeked >> (16 - range->bits)) - range->lower;
 
 		if (likely(offset <= range->span))
-			return (struct symbol){ range->uncompressed + offset, range->bits };
+			return (struct udvm_symbol){ range->bits, range->uncompressed + offset };
 		c->counters.work -= WORK_CODE_MISS;
 	}
 }
@@ -239,64 +262,76 @@ static __always_inline u32 literal_room(const struct core *c, const struct udvm_
 	return right - to - 1 < TURNS_MAX ? right - to - 1 : TURNS_MAX;
 }
 
-/* As udvm_peek(), but from 8 bytes: the load need not wait for the length of the last code. */
-static __always_inline u32 peek_far(const struct core *c, const u8 *p, u32 skip, u32 order)
+/* As udvm_peek(), but 57 bits or more from eight bytes; the first to arrive is bit 63. */
+static __always_inline u64 peek_far(const u8 *p, u32 skip, u32 order)
 {
-	if (order & UDVM_ORDER_P)
-		return udvm_reverse16(c->m, (udvm_le32(p) | (u64)udvm_le32(p + 4) << 32) >> skip);
-	return ((u64)udvm_be32(p) << 32 | udvm_be32(p + 4)) << skip >> 48;
-}
+	u64 bits = (u64)udvm_be32(p) << 32 | udvm_be32(p + 4);
 
-static __always_inline bool is_literal(const struct udvm_literal_loop *loop, u16 symbol)
-{
-	return (u16)(symbol - loop->lowest) < loop->count;
-}
-
-/* Takes a literal whose code is next in the input, and any that follow; gives the code after. */
-static __always_inline struct symbol run_literals(struct core *c, const struct udvm_code *code,
-						  u32 order, struct symbol symbol)
-{
-	const struct udvm_literal_loop loop = code->loop;
-	u32 to = udvm_load(loop.pointer);
-	u32 turns = 0, room = literal_room(c, &loop, to);
-	u8 *out = c->m->output + c->counters.output_len;
-	const u8 *input = c->m->input;
-	u32 input_len = c->m->input_len;
-	u32 at = c->counters.input_bit;
-
-	while (turns < room && at / 8 + 8 <= input_len && is_literal(&loop, symbol.value)) {
-		u32 peeked = peek_far(c, input + at / 8, at % 8 + symbol.bits, order);
-		struct symbol next = look_up(c, code, peeked);
-
-		if (unlikely(!next.bits))
-			break;
-		c->memory[to + turns] = symbol.value;
-		out[turns++] = symbol.value;
-		at += symbol.bits;
-		symbol = next;
+	if (order & UDVM_ORDER_P) {
+		bits = (bits & 0x0f0f0f0f0f0f0f0f) << 4 | (bits >> 4 & 0x0f0f0f0f0f0f0f0f);
+		bits = (bits & 0x3333333333333333) << 2 | (bits >> 2 & 0x3333333333333333);
+		bits = (bits & 0x5555555555555555) << 1 | (bits >> 1 & 0x5555555555555555);
 	}
-	udvm_store(loop.pointer, to + turns);
+	return bits << skip;
+}
+
+/* Takes the literals that are next in the input, as far as there is room; word gets the last. */
+static __always_inline void run_literals(struct core *c, const struct udvm_literal_loop *loop,
+					 u32 order, u8 *word)
+{
+	u32 to = udvm_load(loop->pointer), at = c->counters.input_bit;
+	size_t turns = 0, room = literal_room(c, loop, to), stop;
+	u8 *out = c->m->output + c->counters.output_len;
+	u8 *ring = c->memory + to;
+	u16 last = udvm_load(word);
+
+	for (stop = 0; turns == stop && turns < room && at / 8 + 8 <= c->m->input_len;) {
+		u64 peeked = peek_far(c->m->input + at / 8, at % 8, order);
+
+		stop = room - turns < TURNS_PER_PEEK ? room : turns + TURNS_PER_PEEK;
+		do {
+			const struct udvm_symbol *symbol =
+				&loop->symbols[peeked >> (64 - UDVM_LITERAL_BITS)];
+			u32 bits = symbol->bits;
+
+			if (!bits)
+				break;
+			peeked <<= bits;
+			at += bits;
+			last = symbol->value;
+			ring[turns] = last;
+			out[turns] = last;
+		} while (++turns < stop);
+	}
+	if (unlikely(!turns))
+		return;
+	udvm_store(word, last);
+	udvm_store(loop->pointer, to + turns);
 	take(c, at - c->counters.input_bit);
 	c->counters.output_len += turns;
-	c->counters.cycles -= (s32)(turns * loop.cycles);
+	c->counters.cycles -= (s32)(turns * loop->cycles);
 	c->counters.work -= (s32)(turns * WORK_FAST);
-	return symbol;
 }
 
+/* It may take turns of its literal loop and then return NULL: those have led back to it. */
 static __always_inline struct udvm_insn *step_input_huffman(struct core *c, struct udvm_insn *insn)
 {
+	const struct udvm_literal_loop *loop = &insn->code->loop;
 	u32 order = udvm_load(c->memory + UDVM_INPUT_BIT_ORDER);
 	u32 to = udvm_load(insn->constants[0]);
-	struct symbol symbol;
+	struct udvm_symbol symbol;
 	u32 peeked;
 
 	if (unlikely(holds_code(c, to) || !peek(c, order, UDVM_ORDER_F, &peeked)))
 		return NULL;
+	if (loop->exists && loop->symbols[peeked >> (16 - UDVM_LITERAL_BITS)].bits) {
+		run_literals(c, loop, order, c->memory + to);
+		if (unlikely(!peek(c, order, UDVM_ORDER_F, &peeked)))
+			return NULL;
+	}
 	symbol = look_up(c, insn->code, peeked);
 	if (unlikely(!symbol.bits))
 		return NULL;
-	if (is_literal(&insn->code->loop, symbol.value))
-		symbol = run_literals(c, insn->code, order, symbol);
 	udvm_store(c->memory + to, symbol.value);
 	take(c, symbol.bits);
 	c->counters.work -= WORK_FAST;
@@ -343,6 +378,8 @@ static __always_inline struct udvm_insn *step(struct core *c, struct udvm_insn *
 		return then_compare(c, step_input_bits(c, insn));
 	case KIND_INPUT_HUFFMAN:
 		return then_compare(c, step_input_huffman(c, insn));
+	case KIND_STATE_ACCESS:
+		return step_state_access(c, insn);
 	default:
 		return NULL;
 	}

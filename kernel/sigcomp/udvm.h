@@ -17,6 +17,7 @@
 #define UDVM_CACHE_INSNS 256
 #define UDVM_CACHE_CODES 8
 #define UDVM_CODE_RANGES 32
+#define UDVM_LITERAL_BITS 9
 /* Buffers are this much longer than their use, so that short copies can have a fixed size. */
 #define UDVM_SLACK 16
 
@@ -33,12 +34,13 @@ enum udvm_stop {
 
 /*
  * Cycles say little about time, so the budget has prices of its own: about a nanosecond each,
- * for hostile bytecode on a server core. selftests/bench/sigcomp_worst.c checks them.
+ * for hostile bytecode on a server core. "make bench TOPIC=sigcomp" checks them.
  */
 enum udvm_work {
 	WORK_FAST = 6, /* an instruction in udvm.c */
 	WORK_EXECUTE = 24, /* one in execute.c */
 	WORK_LOOP_SEARCH = 12,
+	WORK_LOOP_ENTRY = 2,
 	WORK_DECODE = 48,
 	WORK_OPERAND = 6, /* in a list: each time that it is parsed */
 	WORK_CODE_TABLE = 128,
@@ -71,6 +73,7 @@ enum udvm_kind {
 	KIND_OUTPUT_BYTE, /* OUTPUT likewise */
 	KIND_INPUT_BITS,
 	KIND_INPUT_HUFFMAN,
+	KIND_STATE_ACCESS, /* by a shortest id in a fixed place, with no jump of its own */
 };
 
 /* One set of operands of INPUT-HUFFMAN. */
@@ -81,24 +84,30 @@ struct udvm_range {
 	u16 uncompressed;
 };
 
+struct udvm_symbol {
+	u16 bits; /* of its code; 0 if there is none */
+	u16 value;
+};
+
 /*
  * The inner loop of any LZ77 decoder: INPUT-HUFFMAN, a COMPARE of the symbol with a constant,
  * OUTPUT and COPY-LITERAL of its low byte, and back. udvm.c runs it as one instruction.
  */
 struct udvm_literal_loop {
-	u32 count; /* of the symbols that take it; 0 if there is no such loop */
-	u16 lowest;
+	bool exists;
 	u16 cycles; /* for one turn */
 	u32 floor; /* the words that it uses lie below this address */
 	u8 *pointer; /* the destination of COPY-LITERAL */
+	/* By the next bits of input: the symbol, if those bits decide it and it takes the loop. */
+	struct udvm_symbol symbols[1 << UDVM_LITERAL_BITS];
 };
 
 /* An INPUT-HUFFMAN whose sets are constant. The last range matches anything, with 0 bits. */
 struct udvm_code {
 	const struct udvm_insn *owner;
-	struct udvm_literal_loop loop;
 	u8 first[256]; /* by the next 8 bits of input: no earlier range can match */
 	struct udvm_range ranges[UDVM_CODE_RANGES + 1];
+	struct udvm_literal_loop loop;
 };
 
 struct udvm_insn {
@@ -154,11 +163,15 @@ struct sigcomp_machine {
 	u32 codes_used;
 
 	const struct sigcomp_compartment *compartment;
+	/* The last state that this message found by a shortest id, or NULL; and its value. */
+	const struct sigcomp_state *found;
+	const u8 *found_value;
 	struct sigcomp_result *result;
 	struct udvm_request requests[2 * UDVM_REQUESTS_MAX];
 	u32 requests_used;
 
 	bool no_steps; /* for tests, which hold udvm.c against execute.c */
+	bool no_loops; /* for the benchmark, which shows what the literal loop is worth */
 	u32 max_dms;
 	u32 *scratch; /* for a string that wraps, a sort, or parked code */
 	u8 reversed[256]; /* each byte with its bits in the other order */

@@ -39,6 +39,10 @@ enum {
 #define ONE_BYTE_RING OP(MULTILOAD, UDVM_BYTE_COPY_LEFT, 2, SPACE, SPACE + 1)
 #define RANDOM_SPACE OP(INPUT_BYTES, 1400, SPACE, AT(TOP))
 #define FILL_CACHE X16(X4(OP(NOT, MEM(SINK)), OP(NOT, MEM(SINK)), OP(NOT, MEM(SINK))))
+#define WIDE_RING OP(MULTILOAD, UDVM_BYTE_COPY_LEFT, 2, SPACE, SPACE + 2900), OP(LOAD, DICE, SPACE)
+#define LITERAL_TURN \
+	OP(COMPARE, MEM(SINK), 1, AT(TWO), AT(THREE), AT(THREE)), LABEL(TWO), OP(OUTPUT, SINK + 1, 1), \
+	OP(COPY_LITERAL, SINK + 1, 1, MEM(DICE)), OP(JUMP, AT(ONE)), LABEL(THREE)
 #define HOSTILE(name, ...) \
 	{ name, (const u32[]){ __VA_ARGS__ }, sizeof((u32[]){ __VA_ARGS__ }) / sizeof(u32) }
 
@@ -76,6 +80,11 @@ static const struct hostile {
 		OP(INPUT_HUFFMAN, SINK, AT(TOP), 2, 1, 0, 0, 0, 1, 2, 3, 1),
 		OP(COMPARE, MEM(SINK), 1, AT(TOP), AT(ONE), AT(TWO)),
 		LABEL(ONE), OP(ADD, MEM(SEED), 1), LABEL(TWO), AGAIN),
+	HOSTILE("random literals", WIDE_RING, LABEL(ONE),
+		OP(INPUT_HUFFMAN, SINK, AT(ONE), 1, 1, 0, 1, 0), LITERAL_TURN, OP(JUMP, AT(ONE))),
+	HOSTILE("rewritten literal loop", WIDE_RING, LABEL(ONE),
+		OP(INPUT_HUFFMAN, SINK, AT(ONE), 5, 1, 0, 1, 0, X4(0, 0, 1, 0)), LITERAL_TURN,
+		OP(OR, MEM(AT(FOUR)), 0), LABEL(FOUR), OP(JUMP, AT(ONE))),
 	HOSTILE("long MULTILOAD", LABEL(TOP), OP(MULTILOAD, SPACE, 256, X256(MEM(SINK))), AGAIN),
 	HOSTILE("short hashes", LABEL(TOP), OP(SHA1, SPACE, 56, SPACE), AGAIN),
 	HOSTILE("long hashes", LABEL(TOP), OP(SHA1, 0, 5000, SPACE), AGAIN),
@@ -92,6 +101,10 @@ static const struct hostile {
 	HOSTILE("output from a tiny ring", ONE_BYTE_RING, LABEL(TOP), OP(OUTPUT, SPACE, 65535),
 		AGAIN),
 	HOSTILE("state lookups", LABEL(TOP), OP(STATE_ACCESS, AT(ONE), 6, 0, 1, SPACE, 0), AGAIN,
+		LABEL(ONE), BYTES(0xfb, 0xe5, 0x07, 0xdf, 0xe5, 0xe6)),
+	HOSTILE("random parts of a state", SOW, LABEL(TOP), STIR, OP(LOAD, DICE, MEM(SEED)),
+		OP(RSHIFT, MEM(DICE), 11), OP(ADD, MEM(DICE), 1),
+		OP(STATE_ACCESS, AT(ONE), 6, 0, MEM(DICE), SPACE, 0), AGAIN,
 		LABEL(ONE), BYTES(0xfb, 0xe5, 0x07, 0xdf, 0xe5, 0xe6)),
 	HOSTILE("states from a tiny ring", ONE_BYTE_RING, X4(OP(STATE_CREATE, 1984, SPACE, 0, 6, 0)),
 		OP(END_MESSAGE)),

@@ -133,6 +133,77 @@ static void fast_paths_agree_with_the_general_one(void **state)
 	compressor_free(compressor);
 }
 
+/* Sets that overlap, leave gaps and outgrow the loop's table, in each bit order. */
+static size_t random_literal_loop(struct rig *rig, u64 *seed)
+{
+	u32 order = rig_random(seed, 8), ring = 1 + rig_random(seed, 200);
+	u32 bound = rig_random(seed, 400), low = rig_random(seed, 2) ? TWO : THREE;
+	u32 sets[3][4], bits = 0;
+	static u8 input[100];
+
+	for (size_t i = 0; i < ARRAY_SIZE(sets); i++) {
+		sets[i][0] = !i + rig_random(seed, 5);
+		bits += sets[i][0];
+		sets[i][1] = rig_random(seed, i == 2 ? 2 : 1 << bits);
+		sets[i][2] = i == 2 ? 0xffff : sets[i][1] + rig_random(seed, 1 << bits);
+		sets[i][3] = (u16)(rig_random(seed, 400) - 50);
+	}
+	for (size_t i = 0; i < sizeof(input); i++)
+		input[i] = rig_random(seed, 256);
+	rig_feed(rig, input, rig_random(seed, sizeof(input)));
+#define SET(i) sets[i][0], sets[i][1], sets[i][2], sets[i][3]
+	/* clang-format off */
+	return rig_assemble(rig, SOURCE(
+		OP(MULTILOAD, UDVM_BYTE_COPY_LEFT, 3, SPACE, SPACE + ring, order), OP(LOAD, DICE, SPACE),
+	LABEL(ONE), OP(INPUT_HUFFMAN, SINK, AT(FOUR), 3, SET(0), SET(1), SET(2)),
+		OP(COMPARE, MEM(SINK), bound, AT(low), AT(THREE), AT(TWO + THREE - low)),
+	LABEL(TWO), OP(COPY_LITERAL, SINK + 1, 1, MEM(DICE)), OP(OUTPUT, SINK + 1, 1), OP(JUMP, AT(ONE)),
+	LABEL(THREE), OP(OUTPUT, SINK, 2), OP(JUMP, AT(ONE)),
+	LABEL(FOUR), OP(END_MESSAGE)));
+	/* clang-format on */
+}
+
+static void any_literal_loop_agrees_with_its_instructions(void **state)
+{
+	struct rig *rig = *state;
+	unsigned int fused = 0;
+	struct rig plain;
+	u64 seed = 3;
+
+	rig_open(&plain, SIGCOMP_PARAMS_SIP);
+	plain.machine->no_steps = true;
+	for (int i = 0; i < 3000; i++) {
+		size_t len = random_literal_loop(rig, &seed);
+
+		rig_receive(rig, rig->message, len);
+		rig_receive(&plain, rig->message, len);
+		assert_same_result(rig, &plain);
+		fused += rig->machine->codes_used && rig->machine->codes[0].loop.exists;
+	}
+	assert_in_range(fused, 1000, 3000);
+	rig_close(&plain);
+}
+
+/* The machine remembers the state that it found last, but not for another id or another peer. */
+static void a_found_state_is_not_found_by_mistake(void **state)
+{
+	struct rig *rig = *state;
+	const u8 *id = rig->compartment->store;
+	u8 ids[2 * SIGCOMP_ID_MIN];
+
+#define FETCH(at) OP(STATE_ACCESS, at, 6, 0, 1, SPACE, 0), OP(OUTPUT, SPACE, 1)
+#define TWO_IDS OP(INPUT_BYTES, 6, SEED, 0), OP(INPUT_BYTES, 6, SEED + 6, 0)
+	RUN(rig, OP(MEMSET, SPACE, 1, 's', 0), OP(END_MESSAGE, 0, 0, 1, SPACE, 0, 6, 0));
+	memcpy(mempcpy(ids, sigcomp_dictionary_state.id, SIGCOMP_ID_MIN), id, SIGCOMP_ID_MIN);
+	rig_feed(rig, ids, sizeof(ids));
+	GIVES(rig, "OK", TWO_IDS, FETCH(SEED + 6), FETCH(SEED), FETCH(SEED), FETCH(SEED + 6));
+	OUTPUT_IS(rig, "s\r\rs");
+
+	rig->input.compartment = NULL;
+	rig_feed(rig, ids, sizeof(ids));
+	GIVES(rig, "STATE_NOT_FOUND", TWO_IDS, FETCH(SEED + 6));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -141,6 +212,8 @@ int main(void)
 		rig_test(memory_is_clean_for_each_message),
 		rig_test(decoded_code_does_not_outlive_its_bytes),
 		rig_test(fast_paths_agree_with_the_general_one),
+		rig_test(any_literal_loop_agrees_with_its_instructions),
+		rig_test(a_found_state_is_not_found_by_mistake),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
