@@ -15,6 +15,14 @@ $(O)/bench/%: $(O)/obj/selftests/bench/%_bench.o $(O)/libims.a
 	$(call quiet,LD)$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) \
 		$(ims_ldlibs) $(bench_ldlibs)
 
+sofia_cflags = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags sofia-sip-ua))
+$(O)/obj/selftests/bench/parser_sofia.o $(O)/tidy/selftests/bench/parser_sofia: \
+	ims_cppflags += $(sofia_cflags)
+$(O)/bench/parser: $(O)/obj/selftests/bench/parser_sofia.o
+# Sofia-SIP must not be given our symbols of the same names.
+$(O)/bench/parser: bench_ldlibs = -Wl,--exclude-libs,libims.a -losipparser2 -lsofia-sip-ua
+$(O)/bench/sigcomp: bench_ldlibs = -lz
+
 bench:
 	@scripts/deps build guest lab bench >&2
 	+@$(submake) -s all bench-programs bytecode >&2
