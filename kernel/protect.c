@@ -15,6 +15,7 @@
 #include "transmit.h"
 
 #define REAPER_FIRST_DELAY (HZ / 20)
+#define REAPER_SECOND_LOOK (2 * REAPER_FIRST_DELAY)
 #define REAPER_LONGEST_DELAY (2 * HZ)
 
 static const struct rhashtable_params port_params = {
@@ -152,6 +153,7 @@ static void reap(struct work_struct *work)
 		return;
 
 	mutex_lock(&ims->lock);
+	ims->reaper_delay = min_t(unsigned long, 2 * ims->reaper_delay, REAPER_LONGEST_DELAY);
 	list_for_each_entry_safe(port, next, &ims->lingering, lingering) {
 		bool was_vacant = port->vacant;
 
@@ -159,9 +161,10 @@ static void reap(struct work_struct *work)
 		port->vacant = ims_tcp_port_vacant(ims->net, &port->endpoint);
 		if (port->vacant && was_vacant)
 			port_remove(port);
+		else if (port->vacant)
+			ims->reaper_delay = REAPER_SECOND_LOOK;
 		cond_resched();
 	}
-	ims->reaper_delay = min_t(unsigned long, 2 * ims->reaper_delay, REAPER_LONGEST_DELAY);
 	if (!list_empty(&ims->lingering))
 		queue_delayed_work(ims_wq, &ims->reaper, ims->reaper_delay);
 	mutex_unlock(&ims->lock);
