@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Every suite as one AEAD of the crypto API, which compares ICVs in constant time. */
+/* Each suite as one transform of the crypto API: an HMAC if that is all it is, else an AEAD. */
 
 #include <crypto/aead.h>
+#include <crypto/algapi.h>
 #include <crypto/authenc.h>
+#include <crypto/hash.h>
 #include <linux/rtnetlink.h>
 #include <linux/scatterlist.h>
 #include <linux/skbuff.h>
@@ -12,27 +14,31 @@
 struct ims_crypto_request {
 	struct sk_buff *skb;
 	ims_crypto_done_t *done;
+	size_t size; /* of the allocation */
 	struct scatterlist sg;
 	u8 iv[ESP_IV_MAX]; /* a copy, since CBC writes to it */
 	struct aead_request aead; /* last: the driver's context follows */
 };
 
+/* The last request of each CPU, which saves the next packet from allocating and clearing one. */
+static DEFINE_PER_CPU(struct ims_crypto_request *, spare_request);
+
+static const char *hmac_name(const struct esp_suite *suite)
+{
+	return suite->alg == IMS_ALG_HMAC_MD5_96 ? "hmac(md5)" : "hmac(sha1)";
+}
+
 /* Asynchronous drivers are allowed: on x86 the accelerated ones count as such. */
 static struct crypto_aead *alloc_aead(const struct esp_suite *suite)
 {
-	static const char *const ciphers[] = {
-		[IMS_EALG_NULL] = "ecb(cipher_null)",
-		[IMS_EALG_AES_CBC] = "cbc(aes)",
-		[IMS_EALG_DES_EDE3_CBC] = "cbc(des3_ede)",
-	};
 	char name[CRYPTO_MAX_ALG_NAME];
 
 	if (suite->ealg == IMS_EALG_AES_GCM)
 		return crypto_alloc_aead("rfc4106(gcm(aes))", 0, 0);
 	if (suite->alg == IMS_ALG_AES_GMAC)
 		return crypto_alloc_aead("rfc4543(gcm(aes))", 0, 0);
-	snprintf(name, sizeof(name), "authenc(hmac(%s),%s)",
-		 suite->alg == IMS_ALG_HMAC_MD5_96 ? "md5" : "sha1", ciphers[suite->ealg]);
+	snprintf(name, sizeof(name), "authenc(%s,cbc(%s))", hmac_name(suite),
+		 suite->ealg == IMS_EALG_AES_CBC ? "aes" : "des3_ede");
 	return crypto_alloc_aead(name, 0, 0);
 }
 
@@ -51,47 +57,106 @@ static int set_authenc_key(struct crypto_aead *aead, const struct esp_suite *sui
 	int err;
 
 	memcpy(key.keys, auth_key, suite->auth_key_len);
-	if (enc_key)
-		memcpy(key.keys + suite->auth_key_len, enc_key, suite->enc_key_len);
+	memcpy(key.keys + suite->auth_key_len, enc_key, suite->enc_key_len);
 	err = crypto_aead_setkey(aead, (u8 *)&key,
 				 key.attr.rta_len + suite->auth_key_len + suite->enc_key_len);
 	memzero_explicit(&key, sizeof(key));
 	return err;
 }
 
-struct crypto_aead *ims_crypto_new(const struct esp_suite *suite, const u8 *auth_key,
-				   const u8 *enc_key)
+static int aead_init(struct ims_crypto *crypto, const struct esp_suite *suite, const u8 *auth_key,
+		     const u8 *enc_key)
 {
 	struct crypto_aead *aead = alloc_aead(suite);
 	int err;
 
 	if (IS_ERR(aead))
-		return aead;
+		return PTR_ERR(aead);
+	crypto->aead = aead;
 	if (suite->ealg == IMS_EALG_AES_GCM)
 		err = crypto_aead_setkey(aead, enc_key, suite->enc_key_len);
 	else if (suite->alg == IMS_ALG_AES_GMAC)
 		err = crypto_aead_setkey(aead, auth_key, suite->auth_key_len);
 	else
 		err = set_authenc_key(aead, suite, auth_key, enc_key);
-	if (!err)
-		err = crypto_aead_setauthsize(aead, suite->icv_len);
-	if (err) {
-		crypto_free_aead(aead);
-		return ERR_PTR(err);
-	}
-	return aead;
+	return err ?: crypto_aead_setauthsize(aead, suite->icv_len);
+}
+
+static int hmac_init(struct ims_crypto *crypto, const struct esp_suite *suite, const u8 *key)
+{
+	struct crypto_shash *hmac = crypto_alloc_shash(hmac_name(suite), 0, 0);
+
+	if (IS_ERR(hmac))
+		return PTR_ERR(hmac);
+	crypto->hmac = hmac;
+	return crypto_shash_setkey(hmac, key, suite->auth_key_len);
+}
+
+int ims_crypto_init(struct ims_crypto *crypto, const struct esp_suite *suite, const u8 *auth_key,
+		    const u8 *enc_key)
+{
+	int err;
+
+	*crypto = (struct ims_crypto){ .icv_len = suite->icv_len };
+	if (suite->ealg == IMS_EALG_NULL && suite->alg != IMS_ALG_AES_GMAC)
+		err = hmac_init(crypto, suite, auth_key);
+	else
+		err = aead_init(crypto, suite, auth_key, enc_key);
+	if (err)
+		ims_crypto_destroy(crypto);
+	return err;
+}
+
+void ims_crypto_destroy(struct ims_crypto *crypto)
+{
+	if (crypto->hmac)
+		crypto_free_shash(crypto->hmac);
+	if (crypto->aead)
+		crypto_free_aead(crypto->aead);
+}
+
+static struct ims_crypto_request *request_get(struct crypto_aead *aead)
+{
+	struct ims_crypto_request *request = this_cpu_xchg(spare_request, NULL);
+	size_t size = sizeof(*request) + crypto_aead_reqsize(aead);
+
+	if (likely(request && request->size >= size))
+		return request;
+	kfree(request);
+	request = kmalloc(size, GFP_ATOMIC);
+	if (request)
+		request->size = size;
+	return request;
+}
+
+static void request_put(struct ims_crypto_request *request)
+{
+	request = this_cpu_xchg(spare_request, request);
+	if (unlikely(request))
+		kfree(request);
+}
+
+void ims_crypto_exit(void)
+{
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		kfree_sensitive(per_cpu(spare_request, cpu));
 }
 
 static void request_done(void *data, int err)
 {
 	struct ims_crypto_request *request = data;
+	ims_crypto_done_t *done = request->done;
+	struct sk_buff *skb = request->skb;
 
+	/* First, since the packet may be the last thing that keeps the module. */
+	request_put(request);
 	local_bh_disable();
 	rcu_read_lock();
-	request->done(request->skb, err);
+	done(skb, err);
 	rcu_read_unlock();
 	local_bh_enable();
-	kfree(request);
 }
 
 /* Until Linux 6.3 a completion was given the request, not its data. */
@@ -103,16 +168,15 @@ static void request_done_6_1(struct crypto_async_request *base, int err)
 #define TAKES_DATA __same_type(crypto_completion_t, &request_done)
 #define COMPLETION __builtin_choose_expr(TAKES_DATA, request_done, request_done_6_1)
 
-int ims_crypto_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
-		   ims_crypto_done_t *done)
+static int aead_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
+		    ims_crypto_done_t *done)
 {
 	unsigned int head = ESP_HEADER_LEN + crypto_aead_ivsize(aead);
 	unsigned int len = skb->len - skb_transport_offset(skb);
 	u8 *packet = skb_transport_header(skb);
-	struct ims_crypto_request *request;
+	struct ims_crypto_request *request = request_get(aead);
 	int err;
 
-	request = kmalloc(sizeof(*request) + crypto_aead_reqsize(aead), GFP_ATOMIC);
 	if (!request)
 		return -ENOMEM;
 	request->skb = skb;
@@ -127,6 +191,28 @@ int ims_crypto_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
 			       len - head - (seal ? crypto_aead_authsize(aead) : 0), request->iv);
 	err = seal ? crypto_aead_encrypt(&request->aead) : crypto_aead_decrypt(&request->aead);
 	if (err != -EINPROGRESS)
-		kfree(request);
+		request_put(request);
 	return err;
+}
+
+static int hmac_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool seal)
+{
+	unsigned int len = skb->len - skb_transport_offset(skb) - crypto->icv_len;
+	u8 *packet = skb_transport_header(skb), digest[HASH_MAX_DIGESTSIZE];
+	int err;
+
+	err = crypto_shash_tfm_digest(crypto->hmac, packet, len, digest);
+	if (err)
+		return err;
+	if (seal)
+		memcpy(packet + len, digest, crypto->icv_len);
+	else if (crypto_memneq(packet + len, digest, crypto->icv_len))
+		return -EBADMSG;
+	return 0;
+}
+
+int ims_crypto_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool seal,
+		   ims_crypto_done_t *done)
+{
+	return crypto->hmac ? hmac_run(crypto, skb, seal) : aead_run(crypto->aead, skb, seal, done);
 }

@@ -4,6 +4,7 @@
 #include <linux/module.h>
 
 #include "compartment.h"
+#include "crypto.h"
 #include "home.h"
 #include "namespace.h"
 #include "netlink.h"
@@ -55,6 +56,7 @@ static void __exit ims_exit(void)
 	ims_receive_exit();
 	ims_namespace_exit();
 	ims_compartment_exit();
+	ims_crypto_exit();
 	ims_home_exit();
 }
 

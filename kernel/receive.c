@@ -169,7 +169,7 @@ static int receive(struct sk_buff *skb, const struct in6_addr *source, struct im
 	ims_skb_cb(skb)->pair = pair;
 	ims_set_hold(pair->set);
 	dev_hold(skb->dev);
-	err = ims_crypto_run(pair->set->aead, skb, false, opened);
+	err = ims_crypto_run(&pair->set->crypto, skb, false, opened);
 	if (err != -EINPROGRESS)
 		opened(skb, err);
 	return 0;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The life of a set: installation, expiry and removal. */
 
-#include <crypto/aead.h>
 #include <linux/netlink.h>
 #include <linux/random.h>
 
@@ -24,7 +23,7 @@ static void set_free(struct work_struct *work)
 	int i;
 
 	cancel_delayed_work_sync(&set->timer);
-	crypto_free_aead(set->aead);
+	ims_crypto_destroy(&set->crypto);
 	ims_compartment_put(set->compartment);
 
 	mutex_lock(&ims->lock);
@@ -170,7 +169,6 @@ static void pair_init(struct ims_set *set, enum ims_sa sa, const struct ims_set_
 struct ims_set *ims_set_new(struct ims_net *ims, const struct ims_set_config *config,
 			    struct netlink_ext_ack *extack)
 {
-	struct crypto_aead *aead;
 	struct ims_set *set;
 	int err;
 
@@ -178,20 +176,18 @@ struct ims_set *ims_set_new(struct ims_net *ims, const struct ims_set_config *co
 	err = wait_for_random_bytes();
 	if (err)
 		return ERR_PTR(err);
-	aead = ims_crypto_new(config->suite, config->auth_key, config->enc_key);
-	if (IS_ERR(aead)) {
+	set = kzalloc(sizeof(*set), GFP_KERNEL_ACCOUNT);
+	if (!set)
+		return ERR_PTR(-ENOMEM);
+	err = ims_crypto_init(&set->crypto, config->suite, config->auth_key, config->enc_key);
+	if (err) {
 		NL_SET_ERR_MSG(extack,
 			       "the kernel's crypto API lacks the algorithm or refuses the key");
-		return ERR_CAST(aead);
-	}
-	set = kzalloc(sizeof(*set), GFP_KERNEL_ACCOUNT);
-	if (!set) {
-		crypto_free_aead(aead);
-		return ERR_PTR(-ENOMEM);
+		kfree(set);
+		return ERR_PTR(err);
 	}
 	set->ims = ims;
 	set->suite = config->suite;
-	set->aead = aead;
 	set->iv_seed = get_random_u64();
 	set->state = IMS_SET_REMOVED;
 	pair_init(set, IMS_SA_CLIENT, config);

@@ -4,6 +4,7 @@
 
 #include <linux/refcount.h>
 
+#include "crypto.h"
 #include "esp/esp.h"
 #include "esp/replay.h"
 #include "namespace.h"
@@ -38,7 +39,7 @@ enum ims_set_state {
  * @ims: its namespace, which it holds
  * @id: its name, for netlink and in the facts
  * @suite: the algorithms
- * @aead: the keys
+ * @crypto: the keys
  * @iv_seed: see esp_set_counter_iv()
  * @compartment: where its messages keep state, or NULL
  * @pairs: by enum ims_sa
@@ -60,7 +61,7 @@ struct ims_set {
 	struct ims_net *ims;
 	u32 id;
 	const struct esp_suite *suite;
-	struct crypto_aead *aead;
+	struct ims_crypto crypto;
 	u64 iv_seed;
 	struct ims_compartment *compartment;
 	struct ims_pair pairs[IMS_PAIRS];

@@ -98,20 +98,36 @@ static void allow_fragments(struct net *net, struct sk_buff *skb, u16 family)
 	}
 }
 
+/*
+ * A route tells a socket what room XFRM needs, but nothing tells it ours. The allocator's rounding
+ * mostly leaves enough at the end, and moving the payload there is cheaper than a new buffer.
+ */
+static bool should_slide(const struct sk_buff *skb, unsigned int link, unsigned int head,
+			 unsigned int tail)
+{
+	return skb_headroom(skb) < link + head && !skb_cloned(skb) &&
+	       skb_tailroom(skb) >= head + tail;
+}
+
 static int encapsulate(struct ims_pair *pair, struct sk_buff *skb, const struct ims_packet *packet)
 {
 	const struct esp_suite *suite = pair->set->suite;
 	unsigned int offset = packet->transport_offset, len = skb->len - offset;
 	unsigned int head = esp_head_len(suite), tail = esp_tail_len(suite, len);
 	u16 family = packet->source.family;
+	unsigned int link;
 	u32 sequence;
+	bool slide;
 	int err;
 
 	if (skb->len + head + tail > U16_MAX + (family == AF_INET6 ? sizeof(struct ipv6hdr) : 0))
 		return -EMSGSIZE;
 	/* The driver may finish outside this RCU section, so the route needs a reference. */
-	if (!skb_dst_force(skb) ||
-	    ims_packet_make_room(skb, head + LL_RESERVED_SPACE(skb_dst(skb)->dev), tail))
+	if (!skb_dst_force(skb))
+		return -ENOMEM;
+	link = LL_RESERVED_SPACE(skb_dst(skb)->dev);
+	slide = should_slide(skb, link, head, tail);
+	if (!slide && ims_packet_make_room(skb, link + head, tail))
 		return -ENOMEM;
 	if (skb->ip_summed == CHECKSUM_PARTIAL && skb_checksum_help(skb))
 		return -EPROTO;
@@ -119,8 +135,13 @@ static int encapsulate(struct ims_pair *pair, struct sk_buff *skb, const struct 
 	if (err)
 		return err;
 
-	ims_packet_move_headers(skb, offset, -head);
-	__skb_push(skb, head);
+	if (slide) {
+		__skb_put(skb, head);
+		memmove(skb->data + offset + head, skb->data + offset, len);
+	} else {
+		ims_packet_move_headers(skb, offset, -head);
+		__skb_push(skb, head);
+	}
 	__skb_put(skb, tail);
 	skb_set_transport_header(skb, offset);
 	esp_frame(suite, skb->data + offset, ntohl(pair->out.spi), sequence, len, packet->protocol);
@@ -142,7 +163,7 @@ static int seal(struct ims_pair *pair, struct sk_buff *skb, const struct ims_pac
 		return err;
 	ims_skb_cb(skb)->pair = pair;
 	ims_set_hold(set);
-	err = ims_crypto_run(set->aead, skb, true, sealed);
+	err = ims_crypto_run(&set->crypto, skb, true, sealed);
 	if (err == -EINPROGRESS)
 		return err;
 	if (!err)
