@@ -4,6 +4,7 @@
  * channel, so each job gets a logical one. It all runs on the card's thread, except where it says.
  */
 #include <errno.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 

@@ -5,12 +5,33 @@
 #include "base/log.h"
 #include "base/random.h"
 
-void random_bytes(void *out, size_t len)
+/* A call to OpenSSL costs as much as a kilobyte, and a SIP call makes a dozen small requests. */
+#define POOL_SIZE 1024
+
+static void generate(void *out, size_t len)
 {
 	if (RAND_bytes(out, (int)len) == 1)
 		return;
 	log_error("OpenSSL has no random numbers to give; check its configuration");
 	abort();
+}
+
+void random_bytes(void *out, size_t len)
+{
+	static _Thread_local u8 pool[POOL_SIZE];
+	static _Thread_local size_t left;
+
+	if (len > sizeof(pool)) {
+		generate(out, len);
+		return;
+	}
+	if (len > left) {
+		generate(pool, sizeof(pool));
+		left = sizeof(pool);
+	}
+	left -= len;
+	memcpy(out, pool + left, len);
+	memset(pool + left, 0, len);
 }
 
 u32 random_between(u32 low, u32 high)

@@ -6,6 +6,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/listener.h"
 #include "imsd/control.h"
 #include "imsd/verbs.h"

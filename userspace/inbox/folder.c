@@ -4,6 +4,7 @@
 #include <liburing.h>
 #include <unistd.h>
 
+#include "base/replace.h"
 #include "inbox/folder.h"
 
 static void on_step_done(struct loop_op *op, int result);
@@ -52,16 +53,6 @@ static int start_write(struct folder *folder)
 	return -EINPROGRESS;
 }
 
-static int remove_remains(struct folder *folder, int failure)
-{
-	/* Someone may have removed the directory. */
-	folder->made = false;
-	if (keep_path(&folder->file, folder->file, "", FOLDER_UNFINISHED_SUFFIX))
-		return failure;
-	folder->failure = failure;
-	return submit(folder, FOLDER_UNLINK);
-}
-
 static int advance(struct folder *folder, int result)
 {
 	switch (folder->step) {
@@ -75,10 +66,10 @@ static int advance(struct folder *folder, int result)
 		folder->made = !result;
 		return result ? result : start_write(folder);
 	case FOLDER_WRITE:
-		return result ? remove_remains(folder, result) : 0;
+		/* Someone may have removed the directory. */
+		folder->made = !result;
+		return result;
 	default:
-		if (folder->failure)
-			return folder->failure;
 		return result == -ENOENT ? 0 : result;
 	}
 }
@@ -91,7 +82,6 @@ static void on_step_done(struct loop_op *op, int result)
 	if (result == -EINPROGRESS)
 		return;
 	folder->step = FOLDER_IDLE;
-	folder->failure = 0;
 	str_release(&folder->content);
 	folder->done(folder, result);
 }

@@ -3,9 +3,8 @@
 #ifndef INBOX_FOLDER_H
 #define INBOX_FOLDER_H
 
-#include "base/file.h"
-
-#define FOLDER_UNFINISHED_SUFFIX ".new" /* as file_replace() leaves it after a crash */
+#include "base/buf.h"
+#include "base/loop.h"
 
 enum folder_step {
 	FOLDER_IDLE,
@@ -26,7 +25,6 @@ struct folder {
 	enum folder_step step;
 	bool made;
 	int parent_fd;
-	int failure; /* of the write whose remains are being removed */
 	struct str file, parent, content;
 };
 

@@ -5,7 +5,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/log.h"
+#include "base/replace.h"
 #include "inbox/folder.h"
 #include "inbox/load.h"
 
@@ -77,7 +79,7 @@ static int load_file(const char *path, const char *name, struct list *messages,
 	u32 id = 0;
 	int ret;
 
-	if (ends_with(name, FOLDER_UNFINISHED_SUFFIX)) {
+	if (ends_with(name, FILE_UNFINISHED_SUFFIX)) {
 		unlink(path);
 		return 0;
 	}

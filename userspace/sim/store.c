@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/encoding.h"
+#include "base/file.h"
 #include "base/log.h"
 #include "base/random.h"
 #include "sim/store.h"

@@ -3,7 +3,8 @@
 #ifndef SIM_STORE_H
 #define SIM_STORE_H
 
-#include "base/file.h"
+#include "base/buf.h"
+#include "base/replace.h"
 
 /* TS 33.102 C.3: the low five bits of an SQN choose its slot. */
 #define SQN_SLOTS 32

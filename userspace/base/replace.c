@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Files are committed in groups, by a thread that lasts as long as there is work. All that is asked
+ * for during one commit makes the next, so its files share the waits for the disk.
+ */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/list.h"
+#include "base/replace.h"
+#include "base/worker.h"
+
+/* Each holds a descriptor meanwhile. */
+#define MAX_GROUP 64
+
+struct replacement {
+	struct list link;
+	const char *path, *temporary, *directory;
+	struct str content;
+	int fd;
+	int result;
+	file_done_fn *done;
+	void *ctx;
+	char bytes[]; /* of the names and the content */
+};
+
+struct committer {
+	struct worker worker;
+	struct list waiting;
+	struct list group; /* the thread's, while the worker is busy */
+};
+
+static struct committer *running;
+
+static int write_all(int fd, struct str rest)
+{
+	while (rest.len) {
+		ssize_t len = write(fd, rest.p, rest.len);
+
+		if (len < 0)
+			return -errno;
+		rest = str_skip(rest, (size_t)len);
+	}
+	return 0;
+}
+
+static void start_writing(struct replacement *file)
+{
+	file->fd = open(file->temporary, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+	file->result = file->fd < 0 ? -errno : write_all(file->fd, file->content);
+	if (!file->result)
+		sync_file_range(file->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
+static void finish_writing(struct replacement *file)
+{
+	if (!file->result && fdatasync(file->fd))
+		file->result = -errno;
+	if (file->fd >= 0)
+		close(file->fd);
+}
+
+static void put_in_place(struct replacement *file)
+{
+	if (!file->result && rename(file->temporary, file->path))
+		file->result = -errno;
+	if (file->result)
+		unlink(file->temporary);
+}
+
+static int sync_directory(const char *path)
+{
+	int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC), ret;
+
+	if (fd < 0)
+		return -errno;
+	ret = fsync(fd) ? -errno : 0;
+	close(fd);
+	return ret;
+}
+
+/* Step by step for all, so that the file system's first commit in each step covers the rest. */
+static void commit(struct worker *worker)
+{
+	struct list *group = &container_of(worker, struct committer, worker)->group;
+	const char *synced = "";
+
+	list_for_each_entry(struct replacement, file, group, link)
+		start_writing(file);
+	list_for_each_entry(struct replacement, file, group, link)
+		finish_writing(file);
+	list_for_each_entry(struct replacement, file, group, link)
+		put_in_place(file);
+	list_for_each_entry(struct replacement, file, group, link) {
+		if (file->result || !strcmp(file->directory, synced))
+			continue;
+		file->result = sync_directory(file->directory);
+		synced = file->result ? "" : file->directory;
+	}
+}
+
+static void do_nothing(struct worker *worker)
+{
+}
+
+static void free_committer(struct worker *worker)
+{
+	free(container_of(worker, struct committer, worker));
+}
+
+static void on_committed(struct worker *worker);
+
+static void start_group(struct committer *committer)
+{
+	for (size_t i = 0; i < MAX_GROUP && !list_empty(&committer->waiting); i++) {
+		struct list *link = committer->waiting.next;
+
+		list_del(link);
+		list_add_tail(link, &committer->group);
+	}
+	worker_run(&committer->worker, commit, on_committed);
+}
+
+static void on_committed(struct worker *worker)
+{
+	struct committer *committer = container_of(worker, struct committer, worker);
+
+	list_for_each_entry_safe(struct replacement, file, &committer->group, link) {
+		file->done(file->ctx, file->result);
+		free(file);
+	}
+	list_init(&committer->group);
+	if (list_empty(&committer->waiting)) {
+		running = NULL;
+		worker_finish(worker, do_nothing, free_committer);
+	} else {
+		start_group(committer);
+	}
+}
+
+static int start_committer(struct loop *loop, struct replacement *first)
+{
+	struct committer *committer = malloc(sizeof(*committer));
+	int ret = committer ? worker_start(&committer->worker, loop) : -ENOMEM;
+
+	if (ret) {
+		free(committer);
+		return ret;
+	}
+	list_init(&committer->waiting);
+	list_init(&committer->group);
+	list_add_tail(&first->link, &committer->waiting);
+	start_group(committer);
+	running = committer;
+	return 0;
+}
+
+static const char *put(char **room, struct str text, const char *suffix)
+{
+	const char *start = *room;
+
+	if (text.len)
+		*room = mempcpy(*room, text.p, text.len);
+	*room = mempcpy(*room, suffix, strlen(suffix) + 1);
+	return start;
+}
+
+int file_replace(struct loop *loop, const char *path, struct str content, file_done_fn *done,
+		 void *ctx)
+{
+	size_t name_size = strlen(path) + sizeof(FILE_UNFINISHED_SUFFIX);
+	struct replacement *file = malloc(sizeof(*file) + 3 * name_size + content.len + 1);
+	const char *slash = strrchr(path, '/');
+	int ret = 0;
+	char *room;
+
+	if (!file)
+		return -ENOMEM;
+	room = file->bytes;
+	file->path = put(&room, str_from(path), "");
+	file->temporary = put(&room, str_from(path), FILE_UNFINISHED_SUFFIX);
+	file->directory = put(&room, str_span(path, slash ? slash + 1 : path), ".");
+	file->content = (struct str){ put(&room, content, ""), content.len };
+	file->done = done;
+	file->ctx = ctx;
+	if (running)
+		list_add_tail(&file->link, &running->waiting);
+	else
+		ret = start_committer(loop, file);
+	if (ret)
+		free(file);
+	return ret;
+}

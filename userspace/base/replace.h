@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: MIT */
+/* Writing whole files so that they outlast a crash, without blocking the loop. */
+#ifndef BASE_REPLACE_H
+#define BASE_REPLACE_H
+
+#include "base/loop.h"
+#include "base/str.h"
+
+/* A crash may leave a file with this added to the name. */
+#define FILE_UNFINISHED_SUFFIX ".new"
+
+typedef void file_done_fn(void *ctx, int result);
+
+/*
+ * Replaces the file at @path, readable by its owner alone. After a crash it holds the old content
+ * or the new; after a result of 0, the new. One at a time for a path. Unless this returns an
+ * error, @done follows, at the latest from loop_free().
+ */
+int file_replace(struct loop *loop, const char *path, struct str content, file_done_fn *done,
+		 void *ctx);
+
+#endif
