@@ -12,6 +12,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/library.h"
+
 #define MIN_RATE 8000
 #define MAX_RATE 48000
 #define MAX_CHANNELS 2
@@ -22,6 +24,16 @@
 /* The call before may still be closing the file. */
 #define LOCK_TRIES 50
 #define LOCK_PAUSE_US 20000
+
+/* clang-format off */
+#define SYMBOLS(X) \
+	X(sf_close) X(sf_command) X(sf_error) X(sf_open_fd) X(sf_readf_float) X(sf_strerror) \
+	X(sf_write_short)
+/* clang-format on */
+
+static struct {
+	SYMBOLS(LIBRARY_MEMBER)
+} lib;
 
 struct wav {
 	int fd;
@@ -35,7 +47,7 @@ static void close_wav(void *handle)
 	struct wav *wav = handle;
 
 	if (wav->file)
-		sf_close(wav->file);
+		lib.sf_close(wav->file);
 	if (wav->fd >= 0)
 		close(wav->fd);
 	free(wav);
@@ -48,8 +60,8 @@ static int attach(struct wav *wav, int mode, struct error *err)
 	if (fd < 0)
 		return error_set(err, EIO, "%m");
 	/* libsndfile takes over the copy, also on failure. */
-	wav->file = sf_open_fd(fd, mode, &wav->info, SF_TRUE);
-	return wav->file ? 0 : error_set(err, EIO, "%s", sf_strerror(NULL));
+	wav->file = lib.sf_open_fd(fd, mode, &wav->info, SF_TRUE);
+	return wav->file ? 0 : error_set(err, EIO, "%s", lib.sf_strerror(NULL));
 }
 
 /* So no recording goes over another, or over what is being played. */
@@ -67,9 +79,12 @@ typedef int prepare_fn(struct wav *wav, off_t size, struct error *err);
 
 static struct wav *open_wav(const char *path, int flags, prepare_fn *prepare, struct error *err)
 {
-	struct wav *wav = calloc(1, sizeof(*wav));
 	struct stat status;
+	struct wav *wav;
 
+	if (library_load("libsndfile.so.1", SYMBOLS(LIBRARY_NAME), &lib, err))
+		return NULL;
+	wav = calloc(1, sizeof(*wav));
 	if (!wav) {
 		error_format(err, "out of memory");
 		return NULL;
@@ -107,7 +122,7 @@ static int check_format(const SF_INFO *info, struct error *err)
 	case SF_FORMAT_ALAW:
 		return info->frames ? 0 : error_set(err, EINVAL, "it holds no sound");
 	default:
-		sf_command(NULL, SFC_GET_FORMAT_INFO, &encoding, sizeof(encoding));
+		lib.sf_command(NULL, SFC_GET_FORMAT_INFO, &encoding, sizeof(encoding));
 		return error_set(err, EINVAL, "its encoding is %s; convert it to PCM",
 				 encoding.name);
 	}
@@ -152,12 +167,13 @@ static long play(void *handle, s16 *samples, size_t count, struct error *err)
 	size_t done = 0;
 
 	while (done < count && got > 0) {
-		got = sf_readf_float(wav->file, block, (sf_count_t)MIN(count - done, BLOCK_FRAMES));
+		got = lib.sf_readf_float(wav->file, block,
+					 (sf_count_t)MIN(count - done, BLOCK_FRAMES));
 		for (sf_count_t i = 0; i < got; i++)
 			samples[done++] = mix(block + i * wav->info.channels, wav->info.channels);
 	}
-	if (sf_error(wav->file))
-		return error_set(err, EIO, "%s", sf_strerror(wav->file));
+	if (lib.sf_error(wav->file))
+		return error_set(err, EIO, "%s", lib.sf_strerror(wav->file));
 	return done ? (long)done : -ENODATA;
 }
 
@@ -165,7 +181,7 @@ static long play(void *handle, s16 *samples, size_t count, struct error *err)
 static int begin_recording(struct wav *wav, u32 rate, struct error *err)
 {
 	if (wav->file)
-		sf_close(wav->file);
+		lib.sf_close(wav->file);
 	wav->file = NULL;
 	wav->info = (SF_INFO){ .samplerate = (int)rate,
 			       .channels = 1,
@@ -174,9 +190,9 @@ static int begin_recording(struct wav *wav, u32 rate, struct error *err)
 		return error_set(err, EIO, "%m");
 	if (attach(wav, SFM_WRITE, err))
 		return -EIO;
-	sf_command(wav->file, SFC_SET_UPDATE_HEADER_AUTO, NULL, SF_TRUE);
-	sf_command(wav->file, SFC_UPDATE_HEADER_NOW, NULL, 0);
-	return sf_error(wav->file) ? error_set(err, EIO, "%s", sf_strerror(wav->file)) : 0;
+	lib.sf_command(wav->file, SFC_SET_UPDATE_HEADER_AUTO, NULL, SF_TRUE);
+	lib.sf_command(wav->file, SFC_UPDATE_HEADER_NOW, NULL, 0);
+	return lib.sf_error(wav->file) ? error_set(err, EIO, "%s", lib.sf_strerror(wav->file)) : 0;
 }
 
 /* A file that has content keeps it until there is sound to take its place. */
@@ -199,8 +215,8 @@ static int record(void *handle, const s16 *samples, size_t count, u32 rate, stru
 	wav->recorded += count;
 	if (wav->recorded > MAX_RECORDED_SAMPLES)
 		return error_set(err, EFBIG, "it has reached the 4 GiB that a WAV file can hold");
-	if (sf_write_short(wav->file, samples, (sf_count_t)count) != (sf_count_t)count)
-		return error_set(err, EIO, "%s", sf_strerror(wav->file));
+	if (lib.sf_write_short(wav->file, samples, (sf_count_t)count) != (sf_count_t)count)
+		return error_set(err, EIO, "%s", lib.sf_strerror(wav->file));
 	return 0;
 }
 

@@ -8,7 +8,20 @@
 
 #include <winscard.h>
 
+#include "base/library.h"
+
 #define MAX_NAMES_SIZE (PCSCLITE_MAX_READERS_CONTEXTS * MAX_READERNAME)
+
+/* clang-format off */
+#define SYMBOLS(X) \
+	X(SCardBeginTransaction) X(SCardConnect) X(SCardDisconnect) X(SCardEndTransaction) \
+	X(SCardEstablishContext) X(SCardListReaders) X(SCardReconnect) X(SCardReleaseContext) \
+	X(SCardStatus) X(SCardTransmit) X(pcsc_stringify_error) X(g_rgSCardT0Pci)
+/* clang-format on */
+
+static struct {
+	SYMBOLS(LIBRARY_MEMBER)
+} lib;
 
 struct pcsc {
 	struct reader reader;
@@ -27,9 +40,9 @@ static struct pcsc *pcsc_of(struct reader *reader)
 static void disconnect(struct pcsc *pcsc)
 {
 	if (pcsc->has_card)
-		SCardDisconnect(pcsc->card, SCARD_LEAVE_CARD);
+		lib.SCardDisconnect(pcsc->card, SCARD_LEAVE_CARD);
 	if (pcsc->has_context)
-		SCardReleaseContext(pcsc->context);
+		lib.SCardReleaseContext(pcsc->context);
 	pcsc->has_card = false;
 	pcsc->has_context = false;
 }
@@ -52,20 +65,20 @@ static int explain(LONG result, struct error *err)
 		return error_set(err, EIO, "the card does not speak T=0; check that it is a SIM");
 	default:
 		return error_set(err, EIO, "cannot use the card through PC/SC: %s",
-				 pcsc_stringify_error(result));
+				 lib.pcsc_stringify_error(result));
 	}
 }
 
 static int connect_card(struct pcsc *pcsc, struct error *err)
 {
-	LONG result = SCardEstablishContext(SCARD_SCOPE_SYSTEM, NULL, NULL, &pcsc->context);
+	LONG result = lib.SCardEstablishContext(SCARD_SCOPE_SYSTEM, NULL, NULL, &pcsc->context);
 	char names[MAX_NAMES_SIZE];
 	DWORD size = sizeof(names), protocol;
 	int ret;
 
 	pcsc->has_context = result == SCARD_S_SUCCESS;
 	if (pcsc->has_context)
-		result = SCardListReaders(pcsc->context, NULL, names, &size);
+		result = lib.SCardListReaders(pcsc->context, NULL, names, &size);
 	if (result != SCARD_S_SUCCESS)
 		return explain(result, err);
 	ret = error_set(err, ENODEV,
@@ -74,8 +87,8 @@ static int connect_card(struct pcsc *pcsc, struct error *err)
 	for (const char *name = names; ret && *name; name += strlen(name) + 1) {
 		if (!strstr(name, pcsc->name))
 			continue;
-		result = SCardConnect(pcsc->context, name, SCARD_SHARE_SHARED, SCARD_PROTOCOL_T0,
-				      &pcsc->card, &protocol);
+		result = lib.SCardConnect(pcsc->context, name, SCARD_SHARE_SHARED,
+					  SCARD_PROTOCOL_T0, &pcsc->card, &protocol);
 		/* An empty reader says less than a card that cannot be used. */
 		if (result != SCARD_E_NO_SMARTCARD || ret == -ENODEV)
 			ret = explain(result, err);
@@ -89,14 +102,15 @@ static LONG reconnect(struct pcsc *pcsc)
 {
 	DWORD protocol;
 
-	return SCardReconnect(pcsc->card, SCARD_SHARE_SHARED, SCARD_PROTOCOL_T0, SCARD_LEAVE_CARD,
-			      &protocol);
+	return lib.SCardReconnect(pcsc->card, SCARD_SHARE_SHARED, SCARD_PROTOCOL_T0,
+				  SCARD_LEAVE_CARD, &protocol);
 }
 
 static int check_card(struct pcsc *pcsc, struct error *err)
 {
 	DWORD name_len = 0, atr_len = 0, state, protocol;
-	LONG result = SCardStatus(pcsc->card, NULL, &name_len, &state, &protocol, NULL, &atr_len);
+	LONG result =
+		lib.SCardStatus(pcsc->card, NULL, &name_len, &state, &protocol, NULL, &atr_len);
 
 	return explain(result == SCARD_W_RESET_CARD ? reconnect(pcsc) : result, err);
 }
@@ -113,19 +127,19 @@ static int pcsc_check(struct reader *reader, struct error *err)
 
 static int pcsc_begin(struct reader *reader, struct error *err)
 {
-	return explain(SCardBeginTransaction(pcsc_of(reader)->card), err);
+	return explain(lib.SCardBeginTransaction(pcsc_of(reader)->card), err);
 }
 
 static void pcsc_end(struct reader *reader)
 {
-	SCardEndTransaction(pcsc_of(reader)->card, SCARD_LEAVE_CARD);
+	lib.SCardEndTransaction(pcsc_of(reader)->card, SCARD_LEAVE_CARD);
 }
 
 static int pcsc_transmit(struct reader *reader, struct str command, u8 *response, struct error *err)
 {
 	DWORD len = APDU_RESPONSE_MAX;
-	LONG result = SCardTransmit(pcsc_of(reader)->card, SCARD_PCI_T0, (const u8 *)command.p,
-				    command.len, NULL, response, &len);
+	LONG result = lib.SCardTransmit(pcsc_of(reader)->card, lib.g_rgSCardT0Pci,
+					(const u8 *)command.p, command.len, NULL, response, &len);
 
 	return result == SCARD_S_SUCCESS ? (int)len : explain(result, err);
 }
@@ -143,8 +157,11 @@ struct reader *pcsc_reader_new(const char *name, struct error *err)
 {
 	static const struct reader_ops ops = { pcsc_check, pcsc_begin, pcsc_end, pcsc_transmit,
 					       pcsc_free };
-	struct pcsc *pcsc = calloc(1, sizeof(*pcsc));
+	struct pcsc *pcsc;
 
+	if (library_load("libpcsclite.so.1", SYMBOLS(LIBRARY_NAME), &lib, err))
+		return NULL;
+	pcsc = calloc(1, sizeof(*pcsc));
 	if (!pcsc || str_assign(&pcsc->name, str_from(name ? name : ""))) {
 		error_format(err, "out of memory");
 		free(pcsc);
