@@ -47,8 +47,8 @@ int udp_open(struct udp_port *port, struct loop *loop, const struct addr *local,
 	if (fd < 0)
 		return -errno;
 	*port = (struct udp_port){ .local = *local, .receive = receive };
-	mark_as_telephony(fd, local);
-	if (bind(fd, &local->sa, size) || getsockname(fd, &port->local.sa, &size))
+	if (bind(fd, &local->sa, size) ||
+	    (!addr_port(local) && getsockname(fd, &port->local.sa, &size)))
 		ret = -errno;
 	else
 		ret = watch_start(&port->watch, loop, fd, 0, on_readable);
@@ -111,5 +111,8 @@ void udp_listen(struct udp_port *port, bool listen)
 
 int udp_send(struct udp_port *port, const void *data, size_t len, const struct addr *to)
 {
+	if (!port->marked)
+		mark_as_telephony(port->watch.fd, &port->local);
+	port->marked = true;
 	return sendto(port->watch.fd, data, len, 0, &to->sa, addr_len(to)) < 0 ? -errno : 0;
 }

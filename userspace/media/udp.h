@@ -14,6 +14,7 @@ struct udp_port {
 	struct watch watch;
 	struct addr local;
 	udp_receive_fn *receive;
+	bool marked;
 };
 
 /* Both return 0 or -errno, and leave the ports deaf. A port of 0 in @local is filled in. */

@@ -31,7 +31,8 @@ struct sip_client {
 	struct table_node node;
 	struct list link;
 	struct sip_client_owner owner;
-	struct sip_message *request;
+	struct sip_message *request; /* only an INVITE keeps it after the final response */
+	enum sip_method method;
 	struct sip_flow flow;
 	enum client_state state;
 	struct timer retransmit; /* A, E */
@@ -61,7 +62,7 @@ static void make_branch(char *branch)
 
 static bool is_invite(const struct sip_client *client)
 {
-	return client->request->method == SIP_INVITE;
+	return client->method == SIP_INVITE;
 }
 
 static struct sip_client_owner disown(struct sip_client *client)
@@ -137,6 +138,7 @@ static int adopt_request(struct sip_client *client, struct buf *text)
 	}
 	sip_message_put(client->request);
 	client->request = request;
+	client->method = request->method;
 	return 0;
 }
 
@@ -200,10 +202,10 @@ static void on_deadline(struct timer *timer)
 {
 	struct sip_client *client = container_of(timer, struct sip_client, deadline);
 	struct sip_outcome outcome = { .error = client->error ? client->error : ETIMEDOUT };
-	struct sip_message *request = sip_message_get(client->request);
+	bool pending = client->state < COMPLETED;
+	struct sip_message *request = pending ? sip_message_get(client->request) : NULL;
 	struct sip_client_owner owner = disown(client);
 	struct sip_endpoint *ep = client->ep;
-	bool pending = client->state < COMPLETED;
 
 	if (pending && !client->error)
 		ep->counters->timeouts++;
@@ -312,6 +314,7 @@ static void send_cancel(struct sip_client *invite)
 	timer_start(&invite->deadline, sip_timeout(invite->ep));
 	if (!cancel)
 		return;
+	memcpy(cancel->branch, invite->branch, sizeof(cancel->branch));
 	write_companion(&text, invite->request, "CANCEL", invite->request->to.text);
 	launch(cancel, adopt_request(cancel, &text));
 }
@@ -406,10 +409,9 @@ static void acknowledge_failure(struct sip_client *client, const struct sip_mess
 }
 
 /* RFC 3261 22.3: the same request with the next number. It takes the owner along. */
-static bool send_with_credentials(struct sip_client *client, const struct sip_message *response,
-				  struct sip_client_owner owner)
+static bool send_with_credentials(struct sip_client *client, const struct sip_message *request,
+				  const struct sip_message *response, struct sip_client_owner owner)
 {
-	const struct sip_message *request = client->request;
 	struct str number = sip_header(request, SIP_H_CSEQ);
 	const char *end = request->text.p + request->text.len;
 	struct sip_endpoint *ep = client->ep;
@@ -440,8 +442,10 @@ static void on_final(struct sip_client *client, struct sip_message *response)
 		.flow = client->flow,
 	};
 	struct sip_client_owner owner = disown(client);
+	struct sip_message *request = client->request;
 	struct sip_endpoint *ep = client->ep;
 
+	client->request = is_invite(client) ? sip_message_get(request) : NULL;
 	client->state = answered ? ACCEPTED : COMPLETED;
 	timer_stop(&client->retransmit);
 	timer_start(&client->deadline, linger_time(client));
@@ -450,8 +454,9 @@ static void on_final(struct sip_client *client, struct sip_message *response)
 	ep->ops->settled(ep);
 	if (answered && !owner.fn)
 		ep->ops->unwanted_answer(ep, client, response);
-	else if (!send_with_credentials(client, response, owner))
-		report(owner, client->request, outcome);
+	else if (!send_with_credentials(client, request, response, owner))
+		report(owner, request, outcome);
+	sip_message_put(request);
 }
 
 static void on_late_response(struct sip_client *client, const struct sip_message *response)
@@ -478,16 +483,24 @@ static bool has_our_via_only(const struct sip_message *response, const struct si
 	return !sip_next_value(&vias);
 }
 
+static bool answers(const struct sip_message *response, const struct sip_client *client)
+{
+	const struct sip_message *request = client->request;
+
+	if (!str_eq(str_from(client->branch), response->via.branch) ||
+	    client->method != response->method)
+		return false;
+	return !request ||
+	       (request->cseq == response->cseq && str_eq(request->call_id, response->call_id) &&
+		has_our_via_only(response, &request->via));
+}
+
 static struct sip_client *find(struct sip_endpoint *ep, const struct sip_message *response)
 {
 	table_for_each_match(node, &ep->client_table, hash_branch(response->via.branch)) {
 		struct sip_client *client = container_of(node, struct sip_client, node);
-		const struct sip_message *request = client->request;
 
-		if (str_eq(request->via.branch, response->via.branch) &&
-		    request->method == response->method && request->cseq == response->cseq &&
-		    str_eq(request->call_id, response->call_id) &&
-		    has_our_via_only(response, &request->via))
+		if (answers(response, client))
 			return client;
 	}
 	return NULL;

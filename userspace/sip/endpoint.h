@@ -9,7 +9,7 @@
 #include "sip/message.h"
 
 /* Of each kind, for each endpoint. Finished ones count until their last timer ends. */
-#define SIP_MAX_TRANSACTIONS 4096
+#define SIP_MAX_TRANSACTIONS 16384
 
 struct sip_client;
 struct sip_endpoint;

@@ -16,6 +16,14 @@ enum server_state {
 	CONFIRMED,
 };
 
+/* What tells a request from others. A finished transaction keeps this, and not the request. */
+struct marks {
+	struct str call_id, from_tag, to_tag, branch, host, method_name;
+	enum sip_method method;
+	u32 cseq;
+	u16 port;
+};
+
 struct sip_server {
 	struct sip_endpoint *ep;
 	struct table_node node;
@@ -23,17 +31,19 @@ struct sip_server {
 	struct sip_server **handle;
 	sip_server_fn *fn;
 	void *ctx;
-	struct sip_message *request;
+	struct marks marks;
+	struct sip_message *request; /* NULL once nothing more can be sent */
 	struct str response; /* the last one */
 	struct sip_flow flow;
 	struct addr source;
 	enum server_state state;
-	struct timer retransmit; /* G, and that of a 2xx */
+	struct timer retransmit; /* G, and that of a 2xx; then it frees the request */
 	struct timer deadline; /* H, I, J, L */
 	u64 interval;
 	u32 rseq;
 	bool awaits_prack;
 	char tag[SIP_TAG_SIZE];
+	char text[]; /* of the marks */
 };
 
 /* A request shares this key with its copies, its CANCEL, its ACKs and its merged twins. */
@@ -42,17 +52,17 @@ static u32 hash_request(const struct sip_message *request)
 	return table_hash(request->cseq, request->call_id.p, request->call_id.len);
 }
 
-static bool same_request(const struct sip_message *a, const struct sip_message *b)
+static bool same_request(const struct marks *marks, const struct sip_message *msg)
 {
-	return a->cseq == b->cseq && str_eq(a->call_id, b->call_id) &&
-	       str_eq(a->from.tag, b->from.tag);
+	return marks->cseq == msg->cseq && str_eq(marks->call_id, msg->call_id) &&
+	       str_eq(marks->from_tag, msg->from.tag);
 }
 
 /* With same_request(), this serves RFC 2543's requests too, whose branch may be absent. */
-static bool same_path(const struct sip_message *a, const struct sip_message *b)
+static bool same_path(const struct marks *marks, const struct sip_message *msg)
 {
-	return str_eq(a->via.branch, b->via.branch) && str_case_eq(a->via.host, b->via.host) &&
-	       a->via.port == b->via.port;
+	return str_eq(marks->branch, msg->via.branch) && str_case_eq(marks->host, msg->via.host) &&
+	       marks->port == msg->via.port;
 }
 
 const struct sip_message *sip_server_request(const struct sip_server *server)
@@ -139,6 +149,22 @@ static void on_deadline(struct timer *timer)
 		fn(ctx, SIP_SERVER_NEVER_ACKED, NULL);
 }
 
+static void on_request_unused(struct timer *timer)
+{
+	struct sip_server *server = container_of(timer, struct sip_server, retransmit);
+
+	sip_message_put(server->request);
+	server->request = NULL;
+}
+
+/* Its user may still look at the request during the current event. */
+static void stop_sending(struct sip_server *server)
+{
+	timer_stop(&server->retransmit);
+	timer_init(&server->retransmit, server->ep->timers, on_request_unused);
+	timer_start(&server->retransmit, 0);
+}
+
 static void start_retransmitting(struct sip_server *server)
 {
 	server->interval = server->ep->timing.t1;
@@ -191,7 +217,7 @@ static void finish(struct sip_server *server, u16 status)
 	if (invite && (!reliable || server->state == ACCEPTED))
 		start_retransmitting(server);
 	else
-		timer_stop(&server->retransmit);
+		stop_sending(server);
 	ep->ops->settled(ep);
 }
 
@@ -263,7 +289,7 @@ static struct sip_server *find(struct sip_endpoint *ep, const struct sip_message
 	table_for_each_match(node, &ep->server_table, hash_request(request)) {
 		struct sip_server *server = container_of(node, struct sip_server, node);
 
-		if (same_request(server->request, request) && match(server, request))
+		if (same_request(&server->marks, request) && match(server, request))
 			return server;
 	}
 	return NULL;
@@ -271,29 +297,29 @@ static struct sip_server *find(struct sip_endpoint *ep, const struct sip_message
 
 static bool is_copy(const struct sip_server *server, const struct sip_message *request)
 {
-	return same_path(server->request, request) &&
-	       str_eq(server->request->method_name, request->method_name);
+	return same_path(&server->marks, request) &&
+	       str_eq(server->marks.method_name, request->method_name);
 }
 
 static bool is_twin(const struct sip_server *server, const struct sip_message *request)
 {
-	return !same_path(server->request, request) &&
-	       str_eq(server->request->method_name, request->method_name);
+	return !same_path(&server->marks, request) &&
+	       str_eq(server->marks.method_name, request->method_name);
 }
 
 static bool is_cancelled_by(const struct sip_server *server, const struct sip_message *cancel)
 {
-	return same_path(server->request, cancel) && server->request->method != SIP_CANCEL;
+	return same_path(&server->marks, cancel) && server->marks.method != SIP_CANCEL;
 }
 
 /* The ACK of a 2xx has a branch of its own, so the dialog identifies it. */
 static bool is_acked_by(const struct sip_server *server, const struct sip_message *ack)
 {
-	const struct sip_message *request = server->request;
-	struct str to_tag = request->to.tag.p ? request->to.tag : str_from(server->tag);
+	const struct marks *marks = &server->marks;
+	struct str to_tag = marks->to_tag.p ? marks->to_tag : str_from(server->tag);
 
-	return request->method == SIP_INVITE &&
-	       (same_path(request, ack) ||
+	return marks->method == SIP_INVITE &&
+	       (same_path(marks, ack) ||
 		(server->state >= ACCEPTED && str_eq(to_tag, ack->to.tag)));
 }
 
@@ -316,7 +342,7 @@ static void receive_ack(struct sip_endpoint *ep, const struct sip_message *ack)
 	if (server->state == COMPLETED)
 		timer_start(&server->deadline, server->flow.reliable ? 0 : ep->timing.t4);
 	server->state = CONFIRMED;
-	timer_stop(&server->retransmit);
+	stop_sending(server);
 	str_release(&server->response);
 	fn = server->fn;
 	disown(server);
@@ -339,10 +365,44 @@ static void receive_cancel(struct sip_server *cancel)
 		target->fn(target->ctx, SIP_SERVER_CANCELLED, cancel->request);
 }
 
+static struct str copy_to(char **room, struct str text)
+{
+	struct str copy = { text.p ? *room : NULL, text.len };
+
+	if (text.len)
+		*room = mempcpy(*room, text.p, text.len);
+	return copy;
+}
+
+static struct sip_server *allocate_with_marks(const struct sip_message *request)
+{
+	struct sip_server *server =
+		calloc(1, sizeof(*server) + request->call_id.len + request->from.tag.len +
+				  request->to.tag.len + request->via.branch.len +
+				  request->via.host.len + request->method_name.len);
+	struct marks *marks;
+	char *room;
+
+	if (!server)
+		return NULL;
+	marks = &server->marks;
+	room = server->text;
+	marks->call_id = copy_to(&room, request->call_id);
+	marks->from_tag = copy_to(&room, request->from.tag);
+	marks->to_tag = copy_to(&room, request->to.tag);
+	marks->branch = copy_to(&room, request->via.branch);
+	marks->host = copy_to(&room, request->via.host);
+	marks->method_name = copy_to(&room, request->method_name);
+	marks->method = request->method;
+	marks->cseq = request->cseq;
+	marks->port = request->via.port;
+	return server;
+}
+
 static struct sip_server *create(struct sip_endpoint *ep, struct sip_message *request,
 				 const struct sip_flow *flow, const struct addr *source)
 {
-	struct sip_server *server = calloc(1, sizeof(*server));
+	struct sip_server *server = allocate_with_marks(request);
 
 	if (!server)
 		return NULL;

@@ -24,6 +24,7 @@ struct sip_reply {
 	struct str body;
 };
 
+/* It lasts until the end of the event that settles the transaction. */
 const struct sip_message *sip_server_request(const struct sip_server *server);
 const struct sip_flow *sip_server_flow(const struct sip_server *server);
 const char *sip_server_tag(const struct sip_server *server);
