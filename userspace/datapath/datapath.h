@@ -62,6 +62,7 @@ int datapath_socket_open(struct datapath *dp, const struct datapath_socket_spec 
 			 struct datapath_socket **sock, struct error *err);
 void datapath_socket_close(struct datapath_socket *sock);
 u16 datapath_socket_port(const struct datapath_socket *sock);
+struct datapath_socket *datapath_find_protected(struct datapath *dp, const struct addr *local);
 
 /* Never blocks. From a protected socket it fails unless a live SA covers the ports. */
 int datapath_socket_send(struct datapath_socket *sock, const struct addr *to, const void *data,

@@ -13,6 +13,8 @@
 #define DATAPATH_BUFFER_SIZE 65536
 /* Datagrams taken from one socket before the loop gets its turn again. */
 #define DATAPATH_BATCH 32
+/* And in one system call. Only the pages that datagrams reach take memory. */
+#define DATAPATH_BUFFERS 4
 
 /* Counted in this process on both sides. They follow those of enum ims_counter. */
 enum {
@@ -108,7 +110,7 @@ struct datapath {
 	struct decompressor datagrams, streams;
 	u64 unprotected_paid_until; /* see within_rate() */
 
-	u8 buffer[DATAPATH_BUFFER_SIZE] __attribute__((aligned(8)));
+	u8 buffers[DATAPATH_BUFFERS][DATAPATH_BUFFER_SIZE] __attribute__((aligned(8)));
 };
 
 /* Each sets @dp->side and @dp->priv. */
@@ -120,7 +122,6 @@ struct datapath_set *datapath_set_find(struct datapath *dp, u32 id);
 /* Tells the user. Unless @exhausted, deletes the set first. */
 void datapath_set_expire(struct datapath *dp, struct datapath_set *set, bool exhausted);
 
-struct datapath_socket *datapath_find_protected(struct datapath *dp, const struct addr *local);
 u32 datapath_hash_addr(u32 previous, const struct addr *addr);
 
 /*

@@ -54,24 +54,36 @@ static bool read_error(struct datapath_socket *sock)
 	return true;
 }
 
-static bool read_datagram(struct datapath_socket *sock)
+static void take_datagram(struct datapath_socket *sock, const struct addr *from, u8 *data,
+			  size_t len)
 {
-	struct datapath *dp = sock->dp;
-	struct datagram datagram = { .data = dp->buffer };
-	socklen_t from_len = sizeof(datagram.from);
-	ssize_t len;
+	struct datagram datagram = { .from = *from, .data = data, .len = len, .wire_len = len };
 
-	len = recvfrom(sock->fd, dp->buffer, sizeof(dp->buffer), 0, &datagram.from.sa, &from_len);
-	if (len < 0)
-		return false;
-	if (sock->spec.protected) {
-		dp->side->receive(sock, &datagram.from, dp->buffer, len);
-		return true;
+	if (sock->spec.protected)
+		sock->dp->side->receive(sock, from, data, len);
+	else
+		datapath_deliver(sock, &datagram, NULL, NULL);
+}
+
+static bool read_datagrams(struct datapath_socket *sock)
+{
+	struct mmsghdr headers[DATAPATH_BUFFERS];
+	struct iovec rooms[DATAPATH_BUFFERS];
+	struct addr from[DATAPATH_BUFFERS] = { 0 };
+	struct datapath *dp = sock->dp;
+	int count;
+
+	for (size_t i = 0; i < DATAPATH_BUFFERS; i++) {
+		rooms[i] = (struct iovec){ dp->buffers[i], sizeof(dp->buffers[i]) };
+		headers[i].msg_hdr = (struct msghdr){ .msg_name = &from[i],
+						      .msg_namelen = sizeof(from[i]),
+						      .msg_iov = &rooms[i],
+						      .msg_iovlen = 1 };
 	}
-	datagram.len = len;
-	datagram.wire_len = len;
-	datapath_deliver(sock, &datagram, NULL, NULL);
-	return true;
+	count = recvmmsg(sock->fd, headers, DATAPATH_BUFFERS, 0, NULL);
+	for (int i = 0; i < count && dp->reading; i++)
+		take_datagram(sock, &from[i], dp->buffers[i], headers[i].msg_len);
+	return count == DATAPATH_BUFFERS;
 }
 
 static bool wants_errors(const struct datapath_socket *sock)
@@ -86,9 +98,9 @@ static void socket_ready(struct watch *watch, unsigned int events)
 	struct datapath *dp = sock->dp;
 
 	dp->reading = sock;
-	for (int i = 0; i < DATAPATH_BATCH && dp->reading; i++) {
+	for (int i = 0; i < DATAPATH_BATCH / DATAPATH_BUFFERS && dp->reading; i++) {
 		errors = errors && read_error(sock);
-		if (!errors && !read_datagram(sock))
+		if (!errors && !read_datagrams(sock))
 			break;
 	}
 	dp->reading = NULL;

@@ -185,7 +185,7 @@ void user_raw_ready(struct watch *watch, unsigned int events)
 	if (events & POLLERR)
 		raw_discard_errors(raw->fd);
 	for (int i = 0; i < DATAPATH_BATCH; i++) {
-		if (!raw_receive(raw->fd, dp->buffer, sizeof(dp->buffer), &packet))
+		if (!raw_receive(raw->fd, dp->buffers[0], sizeof(dp->buffers[0]), &packet))
 			break;
 		receive(dp, &packet);
 	}

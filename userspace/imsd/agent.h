@@ -12,6 +12,7 @@ struct agent {
 	size_t account_count;
 	bool stopping;
 	size_t still_leaving;
+	struct timer stop_patience;
 	void (*observer)(void *ctx, struct ue *ue, const struct ue_event *event);
 	void *observer_ctx;
 };

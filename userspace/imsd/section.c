@@ -34,6 +34,8 @@ static const struct setting daemon_settings[] = {
 	{ DAEMON("sigcomp_dms", sigcomp.dms, power_of_two), RANGE(8192, 65536) },
 	{ DAEMON("sigcomp_sms", sigcomp.sms, power_of_two), RANGE(2048, 65536) },
 	{ DAEMON("sigcomp_cpb", sigcomp.cpb, power_of_two), RANGE(16, 128) },
+	{ DAEMON("register_window", pace.window, number), RANGE(1, 10000) },
+	{ DAEMON("register_rate", pace.per_second, number), RANGE(0, 100000) },
 	{ DAEMON("clock_rate", clock_rate, number), RANGE(1, 10000) },
 };
 
@@ -446,6 +448,7 @@ void daemon_section_init(struct daemon_section *daemon)
 		.section.type = &type,
 		.log_level = LOG_LEVEL_INFO,
 		.clock_rate = 1,
+		.pace.window = 32,
 		.sigcomp = SIGCOMP_PARAMS_SIP,
 	};
 }

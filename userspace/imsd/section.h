@@ -4,6 +4,7 @@
 #define IMSD_SECTION_H
 
 #include "base/log.h"
+#include "base/pacer.h"
 #include "imsd/setting.h"
 #include "sigcomp/sigcomp.h"
 #include "ue/config.h"
@@ -35,6 +36,7 @@ struct daemon_section {
 	char *state_dir;
 	enum log_level log_level;
 	u32 clock_rate;
+	struct pace pace;
 	char *dns;
 	struct sigcomp_params sigcomp;
 };

@@ -11,9 +11,14 @@
 
 /* RFC 3261 18.1.1 */
 #define LARGEST_UDP_REQUEST 1300
-/* Protected ports lie below those that Linux hands to other programs' connections. */
+/* Protected ports lie on both sides of those that Linux hands to other programs' connections. */
 #define FIRST_PORT 6000
-#define LAST_PORT 32767
+#define FIRST_EPHEMERAL_PORT 32768
+#define EPHEMERAL_PORTS 28232
+#define PORT_COUNT (UINT16_MAX + 1 - FIRST_PORT - EPHEMERAL_PORTS)
+/* A prime that does not divide PORT_COUNT, so that a walk meets every port. */
+#define PORT_STRIDE 7919
+/* Ports that turn out to be another program's. */
 #define MAX_PORT_TRIES 256
 
 bool link_has_tcp(const struct ue *ue)
@@ -248,21 +253,33 @@ static bool is_free_for_tcp(const struct addr *local)
 	return fd != -EADDRINUSE;
 }
 
+static u16 nth_port(u32 n)
+{
+	u32 port = FIRST_PORT + n % PORT_COUNT;
+
+	return (u16)(port < FIRST_EPHEMERAL_PORT ? port : port + EPHEMERAL_PORTS);
+}
+
 int link_open_protected(struct ue *ue, struct addr *local, struct datapath_socket **sock,
 			struct error *err)
 {
-	for (unsigned int i = 0; i < MAX_PORT_TRIES; i++) {
+	u32 start = random_between(0, PORT_COUNT - 1), tries = 0;
+
+	for (u32 i = 0; i < PORT_COUNT && tries < MAX_PORT_TRIES; i++) {
 		int ret = -EADDRINUSE;
 
-		*local = addr_with_port(local, (u16)random_between(FIRST_PORT, LAST_PORT));
+		*local = addr_with_port(local, nth_port(start + i * PORT_STRIDE));
+		if (datapath_find_protected(ue->env->datapath, local))
+			continue;
+		tries++;
 		if (is_free_for_tcp(local))
 			ret = open_socket(ue, local, true, sock, err);
 		if (ret != -EADDRINUSE)
 			return ret;
 	}
 	return error_set(err, EADDRINUSE,
-			 "%s has no free port from %d to %d; spread the UEs over more addresses",
-			 addr_ip_text(local).text, FIRST_PORT, LAST_PORT);
+			 "%s has no free port to protect; spread the UEs over more addresses",
+			 addr_ip_text(local).text);
 }
 
 void link_close(struct ue *ue)
@@ -273,6 +290,15 @@ void link_close(struct ue *ue)
 	if (channel->socket)
 		datapath_socket_close(channel->socket);
 	channel->socket = NULL;
+}
+
+/* A port that the kernel chose is known to nobody, and many UEs would hold as many descriptors. */
+void link_rest_unprotected(struct ue *ue)
+{
+	if (ue->config->port || ue->link.unprotected.listening_port == SIP_DEFAULT_PORT)
+		connections_close(&ue->link.unprotected);
+	else
+		link_close(ue);
 }
 
 static int open_unprotected(struct ue *ue, const struct addr *address, struct error *err)

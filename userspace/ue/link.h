@@ -21,6 +21,9 @@ struct link {
 int link_open(struct ue *ue, const struct addr *pcscf, const struct addr *local, struct error *err);
 void link_close(struct ue *ue);
 
+/* Gives back what the unprotected channel does not need while there is an SA set. */
+void link_rest_unprotected(struct ue *ue);
+
 /* A failure to listen is only logged, since UDP still works. */
 void link_listen(struct ue *ue);
 void link_stop_listening(struct ue *ue);

@@ -61,6 +61,7 @@ static void unbind(struct registration *reg)
 static void end_services(struct ue *ue, const char *why)
 {
 	exchange_abort(ue);
+	turn_end(&ue->registration.turn);
 	locate_abort(ue->registration.search);
 	unbind(&ue->registration);
 	subscription_stop(ue);
@@ -145,21 +146,29 @@ static bool must_wait_for_devices(struct ue *ue)
 }
 
 /* An initial registration; protected if a set is still there (TS 33.203 7.3.1.4). */
+static void on_turn_to_register(struct turn *turn)
+{
+	struct ue *ue = container_of(turn, struct ue, registration.turn);
+	const struct locate_spec spec = devices_describe(ue);
+
+	if (security_current(ue))
+		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
+	else
+		locate_pcscf(ue->registration.search, &spec);
+}
+
 static void begin(struct ue *ue)
 {
 	struct registration *reg = &ue->registration;
 	bool must_wait = must_wait_for_devices(ue);
-	const struct locate_spec spec = devices_describe(ue);
 
 	timer_stop(&reg->retry);
 	timer_stop(&reg->refresh);
 	publish(ue, 0);
 	if (must_wait)
-		return;
-	if (security_current(ue))
-		exchange_start(ue, EXCHANGE_INITIAL, on_exchange_done);
+		turn_end(&reg->turn);
 	else
-		locate_pcscf(reg->search, &spec);
+		turn_await(&reg->turn, on_turn_to_register);
 }
 
 static void finish_leaving(struct ue *ue, const char *doubt)
@@ -181,13 +190,19 @@ static void finish_leaving(struct ue *ue, const char *doubt)
 		begin(ue);
 }
 
+static void on_turn_to_leave(struct turn *turn)
+{
+	exchange_start(container_of(turn, struct ue, registration.turn), EXCHANGE_REMOVAL,
+		       on_exchange_done);
+}
+
 static void on_quiet(struct timer *timer)
 {
 	struct ue *ue = container_of(timer, struct ue, registration.quiet);
 
 	if (ue->registration.bound) {
 		end_services(ue, "the UE is deregistering");
-		exchange_start(ue, EXCHANGE_REMOVAL, on_exchange_done);
+		turn_await(&ue->registration.turn, on_turn_to_leave);
 	} else {
 		finish_leaving(ue, NULL);
 	}
@@ -210,6 +225,7 @@ static void leave(struct ue *ue)
 	reg->leaving = true;
 	timer_stop(&reg->retry);
 	timer_stop(&reg->refresh);
+	turn_end(&reg->turn);
 	locate_abort(reg->search);
 	timer_start(&reg->quiet, (u64)QUIET_TIMEOUT * ue->sip.timing.t1);
 	publish(ue, 0);
@@ -257,6 +273,7 @@ static void on_exchange_done(struct ue *ue, const struct exchange_result *result
 {
 	bool granted = result->end == EXCHANGE_GRANTED;
 
+	turn_end(&ue->registration.turn);
 	if (result->kind == EXCHANGE_REMOVAL) {
 		finish_leaving(ue, granted ? NULL : result->why.text);
 		return;
@@ -472,6 +489,7 @@ int registration_init(struct ue *ue)
 	timer_init(&reg->expiry, ue_timers(ue), on_expiry);
 	timer_init(&reg->retry, ue_timers(ue), on_retry);
 	timer_init(&reg->quiet, ue_timers(ue), on_quiet);
+	turn_init(&reg->turn, &ue->env->pacer, ue->config->timing.t1);
 	reg->search = locate_new(ue->env->discovery, &search_ops, ue);
 	return reg->search ? 0 : -ENOMEM;
 }

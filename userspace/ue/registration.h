@@ -15,6 +15,7 @@ struct registration {
 	unsigned int failures; /* in a row */
 	char *reason;
 
+	struct turn turn;
 	struct search *search;
 	u64 retry_asked; /* the moment in the Retry-After of the last refusal */
 

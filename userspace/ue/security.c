@@ -294,7 +294,7 @@ int security_confirm(struct ue *ue, u32 seconds)
 		link_listen(ue);
 		return 0;
 	}
-	connections_close(&ue->link.unprotected);
+	link_rest_unprotected(ue);
 	/* A lifetime never shrinks, not even from one set to the next. */
 	if (security->current)
 		until = MAX(until, security->current->expires_at);

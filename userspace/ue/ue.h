@@ -7,6 +7,7 @@
 #ifndef UE_UE_H
 #define UE_UE_H
 
+#include "base/pacer.h"
 #include "sigcomp/sigcomp.h"
 #include "sim/sim.h"
 #include "ue/config.h"
@@ -90,6 +91,7 @@ struct ue_env {
 	struct datapath *datapath;
 	struct discovery *discovery;
 	struct sigcomp_params sigcomp;
+	struct pacer pacer; /* of initial registrations and deregistrations */
 	struct ue_counters counters;
 	u32 last_spi;
 	u32 last_id; /* of calls and requests */
