@@ -77,3 +77,4 @@ include scripts/media.mk
 include scripts/module.mk
 include scripts/check.mk
 include scripts/bench.mk
+include scripts/load.mk

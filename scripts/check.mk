@@ -21,7 +21,7 @@ demo:
 
 test:
 	@scripts/deps build guest lab test
-	+@$(submake) all asan guest bytecode
+	+@$(submake) all asan guest bytecode $(O)/load-network
 	@$(PYTHON) selftests/run.py $(SUITE)
 
 # Only TAP goes to standard output.
@@ -45,7 +45,8 @@ c_files = $(shell find include kernel userspace selftests -name '*.[ch]' ! -name
 shell_files = $(shell grep -rIlE '^\#!.*\b(ba)?sh$$' .ci scripts selftests)
 python_sources = $(shell find scripts selftests -name '*.py' ! -name 'test_*' \
 	! -path '*/tests/*' ! -path 'selftests/agent/*' ! -path 'selftests/sigcomp/*')
-tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) $(wildcard selftests/bench/*.c))
+tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) \
+	$(wildcard selftests/bench/*.c selftests/load/*.c))
 
 lint:
 	@scripts/deps build guest lab test lint

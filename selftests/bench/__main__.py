@@ -15,6 +15,7 @@ TOPICS = [
     "parser",
     "datapath",
     "agent",
+    "crowd",
 ]
 
 

@@ -45,6 +45,10 @@ class Process:
         self._child.wait()
 
     @property
+    def pid(self) -> int:
+        return self._child.pid
+
+    @property
     def status(self) -> int | None:
         return self._child.poll()
 
