@@ -95,7 +95,7 @@ def baresip_idles(network: Network) -> Usage:
 
 def in_turns(options: Options, *sides: Callable[[Network], float]) -> list[list[float]]:
     def alone(side: Callable[[Network], float]) -> float:
-        with Network(options.bin, family=4) as network:
+        with closing(Network(options.bin, family=4)) as network:
             return side(network)
 
     rounds = [[alone(side) for side in sides] for _ in range(options.rounds)]
@@ -107,7 +107,7 @@ def memory_of(idler: Callable[[Network], Usage], kind: str) -> Callable[[Network
 
 
 def wake_ups_of(idler: Callable[[Network], Usage], options: Options) -> int:
-    with Network(options.bin, family=4) as network:
+    with closing(Network(options.bin, family=4)) as network:
         usage = idler(network)
         time.sleep(SETTLE_SECONDS)
         before = usage.wake_ups

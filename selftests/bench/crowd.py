@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ class Sample(NamedTuple):
 
 def register(binaries: Path, datapath: str, count: int) -> Sample:
     """From the start of the process, so with the reading of its accounts."""
-    with Network(binaries) as network:
+    with closing(Network(binaries)) as network:
         began = time.monotonic()
         crowd = Crowd(network, count, {"datapath": datapath}, sigcomp="yes")
         crowd.await_registered()

@@ -143,7 +143,7 @@ class Crowd:
             for sock in sockets:
                 sock.connect(str(self.daemon.control))
             lines = [stack.enter_context(sock.makefile()) for sock in sockets]
-            requests = ["".join(json.dumps({**verb, "ue": imsi(n)}) + "\n" for verb in verbs).encode()
+            requests = ["".join(json.dumps({**verb, "ue": imsi(n)}) + "\n" for verb in verbs)
                         for n in range(len(sockets))]
             began = time.monotonic()
             for n in range(count):
@@ -153,6 +153,6 @@ class Crowd:
                 # In ticks of a millisecond, as the network and SIPp place theirs.
                 while n > (time.monotonic() - began) * per_second:
                     time.sleep(0.001)
-                sockets[turn].sendall(requests[turn])
+                sockets[turn].sendall(requests[turn].encode())
             for line in lines:
                 conclude(line)
