@@ -5,7 +5,8 @@
 
 #include "base/buf.h"
 
-#define FIRST_SIZE 256
+/* Most SIP messages fit, and glibc still has blocks of this size at hand. */
+#define FIRST_SIZE 1024
 
 void buf_free(struct buf *buf)
 {

@@ -23,6 +23,7 @@ struct slot {
 	struct watch *watch;
 	u32 generation;
 	bool armed;
+	bool removing; /* a poll, and the kernel may not have been told yet */
 };
 
 struct loop {
@@ -49,12 +50,18 @@ static void read_clock(struct loop *loop)
 	loop->timers.now = (monotonic_us() - loop->epoch_us) * loop->clock_rate / US_PER_MS;
 }
 
-struct loop *loop_new(u32 clock_rate, struct error *err)
+static int open_ring(struct io_uring *ring, u32 flags)
 {
 	struct io_uring_params params = {
-		.flags = IORING_SETUP_CQSIZE,
+		.flags = IORING_SETUP_CQSIZE | flags,
 		.cq_entries = COMPLETION_ENTRIES,
 	};
+
+	return io_uring_queue_init_params(SUBMISSION_ENTRIES, ring, &params);
+}
+
+struct loop *loop_new(u32 clock_rate, struct error *err)
+{
 	struct loop *loop = calloc(1, sizeof(*loop));
 	int ret;
 
@@ -62,7 +69,10 @@ struct loop *loop_new(u32 clock_rate, struct error *err)
 		error_format(err, "out of memory");
 		return NULL;
 	}
-	ret = io_uring_queue_init_params(SUBMISSION_ENTRIES, &loop->ring, &params);
+	/* From Linux 5.19, a packet need not interrupt a loop that is busy. */
+	ret = open_ring(&loop->ring, IORING_SETUP_COOP_TASKRUN);
+	if (ret == -EINVAL)
+		ret = open_ring(&loop->ring, 0);
 	if (ret) {
 		error_format(err, "cannot start io_uring: %s; %s", strerror(-ret),
 			     "allow it in kernel.io_uring_disabled and in any seccomp profile");
@@ -145,8 +155,7 @@ static void disarm(struct loop *loop, int fd)
 
 		io_uring_prep_poll_remove(sqe, tag_of(loop, fd));
 		io_uring_sqe_set_data64(sqe, TAG_IGNORED);
-		/* A pending poll holds the file, and with it a socket's port. */
-		io_uring_submit(&loop->ring);
+		slot->removing = true;
 	}
 	slot->armed = false;
 	slot->generation++;
@@ -187,13 +196,25 @@ void watch_set_events(struct watch *watch, unsigned int events)
 	arm(watch->loop, watch->fd);
 }
 
-void watch_stop(struct watch *watch)
+void watch_stop_lazily(struct watch *watch)
 {
 	if (!watch->loop)
 		return;
 	disarm(watch->loop, watch->fd);
 	watch->loop->slots[watch->fd].watch = NULL;
+	watch->loop->slots[watch->fd].removing = false;
 	watch->loop = NULL;
+}
+
+void watch_stop(struct watch *watch)
+{
+	struct loop *loop = watch->loop;
+	bool polled = loop && (loop->slots[watch->fd].armed || loop->slots[watch->fd].removing);
+
+	watch_stop_lazily(watch);
+	/* A pending poll holds the file, and with it a socket's port. */
+	if (polled && io_uring_sq_ready(&loop->ring))
+		io_uring_submit(&loop->ring);
 }
 
 static void complete_watch(struct loop *loop, u64 tag, int result)

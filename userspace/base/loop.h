@@ -45,6 +45,8 @@ void watch_set_events(struct watch *watch, unsigned int events);
 
 /* Comes before close(). The watch may be freed at once, also from its own callback. */
 void watch_stop(struct watch *watch);
+/* It saves a system call, but the file may stay open until the loop next waits. */
+void watch_stop_lazily(struct watch *watch);
 
 /* One request to the ring. It must stay in place until @done has had its result. */
 struct loop_op {

@@ -226,6 +226,5 @@ int rtp_session_open(struct rtp_session *session, struct loop *loop, const struc
 void rtp_session_close(struct rtp_session *session)
 {
 	rtp_session_set(session, NULL);
-	udp_close(&session->rtp);
-	udp_close(&session->rtcp);
+	udp_close_pair(&session->rtp, &session->rtcp);
 }

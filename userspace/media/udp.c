@@ -89,6 +89,15 @@ static int try_pair(struct udp_port *even, struct udp_port *odd, struct loop *lo
 	return watch_start(&same->watch, loop, chosen.watch.fd, 0, on_readable);
 }
 
+void udp_close_pair(struct udp_port *even, struct udp_port *odd)
+{
+	/* Nobody will ask for these two by their numbers. */
+	watch_stop_lazily(&even->watch);
+	watch_stop_lazily(&odd->watch);
+	close(even->watch.fd);
+	close(odd->watch.fd);
+}
+
 int udp_open_pair(struct udp_port *even, struct udp_port *odd, struct loop *loop,
 		  const struct addr *local)
 {

@@ -24,6 +24,7 @@ int udp_open(struct udp_port *port, struct loop *loop, const struct addr *local,
 int udp_open_pair(struct udp_port *even, struct udp_port *odd, struct loop *loop,
 		  const struct addr *local);
 void udp_close(struct udp_port *port);
+void udp_close_pair(struct udp_port *even, struct udp_port *odd);
 
 /* A deaf port wakes nobody, and what comes meanwhile is dropped. */
 void udp_listen(struct udp_port *port, bool listen);
