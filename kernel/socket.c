@@ -103,9 +103,10 @@ static bool is_inet(const struct sock *sk, int type, int protocol)
 	       sk->sk_protocol == protocol;
 }
 
-static bool is_attached(const struct sock *sk)
+bool ims_socket_is_attached(const struct sock *sk)
 {
-	return is_inet(sk, SOCK_DGRAM, IPPROTO_UDP) && udp_sk(sk)->encap_rcv == socket_refuse;
+	return sk && sk_fullsock(sk) && is_inet(sk, SOCK_DGRAM, IPPROTO_UDP) &&
+	       READ_ONCE(udp_sk(sk)->encap_rcv) == socket_refuse;
 }
 
 /*
@@ -117,7 +118,7 @@ static int take_socket(struct sock *sk, struct ims_socket *socket, struct netlin
 	struct udp_sock *up = udp_sk(sk);
 	bool taken;
 
-	if (!is_attached(sk) && sock_flag(sk, SOCK_RCU_FREE)) {
+	if (!ims_socket_is_attached(sk) && sock_flag(sk, SOCK_RCU_FREE)) {
 		NL_SET_ERR_MSG(extack, "the socket has been bound; attach it first");
 		return -EINVAL;
 	}
@@ -239,7 +240,7 @@ int ims_socket_protect(struct sock *sk, bool sigcomp, struct netlink_ext_ack *ex
 	struct ims_port *port;
 	int err;
 
-	if (!tcp && !is_attached(sk)) {
+	if (!tcp && !ims_socket_is_attached(sk)) {
 		NL_SET_ERR_MSG(extack, "neither a TCP socket nor an attached UDP socket");
 		return -EPROTOTYPE;
 	}

@@ -13,6 +13,9 @@ void ims_sockets_destroy(struct ims_net *ims);
 int ims_socket_attach(struct sock *sk, struct netlink_ext_ack *extack);
 int ims_socket_protect(struct sock *sk, bool sigcomp, struct netlink_ext_ack *extack);
 
+/* Takes whatever a packet may have for a socket, NULL too. */
+bool ims_socket_is_attached(const struct sock *sk);
+
 /*
  * Applies the UDP checksum and the socket's own checks to a decrypted datagram, and leaves the
  * data at its payload. Returns 0 or the reason to drop it.

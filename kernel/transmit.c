@@ -6,6 +6,7 @@
 
 #include "crypto.h"
 #include "protect.h"
+#include "socket.h"
 #include "stats.h"
 #include "table.h"
 #include "tcp.h"
@@ -190,23 +191,33 @@ static int segment(struct sk_buff *skb, const struct nf_hook_state *state)
 	return -EINPROGRESS;
 }
 
+static struct ims_pair *find_pair(struct ims_net *ims, const struct ims_packet *packet)
+{
+	struct ims_flow flow = { .local = packet->source, .remote = packet->dest };
+
+	/* Transport mode is for whole datagrams (RFC 4303 3.3.4). */
+	return packet->fragment ? NULL : ims_table_find_flow(ims, &flow);
+}
+
 unsigned int ims_transmit_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	size_t ip_len = state->pf == AF_INET6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr);
 	struct ims_net *ims = ims_net(state->net);
 	struct ims_packet packet;
 	struct ims_pair *pair;
-	struct ims_flow flow;
 	int err;
 
 	/* Only a raw socket can hide its ports, and whoever may open one can bypass any hook. */
-	if (ims_packet_parse(skb, state->pf, &packet) != IMS_PACKET_PORTS ||
-	    !ims_port_protected(ims, &packet.source))
+	if (ims_packet_parse(skb, state->pf, &packet) != IMS_PACKET_PORTS)
 		return NF_ACCEPT;
 
-	flow = (struct ims_flow){ .local = packet.source, .remote = packet.dest };
-	/* Transport mode is for whole datagrams (RFC 4303 3.3.4). */
-	pair = packet.fragment ? NULL : ims_table_find_flow(ims, &flow);
+	/* A pair shows that the port is protected, and the agent's packets nearly all have one. */
+	pair = ims_socket_is_attached(state->sk) ? find_pair(ims, &packet) : NULL;
+	if (!pair) {
+		if (!ims_port_protected(ims, &packet.source))
+			return NF_ACCEPT;
+		pair = find_pair(ims, &packet);
+	}
 	if (!pair) {
 		ims_note_drop(ims, NULL, skb, IMS_A_COUNTER_DROP_NO_SA);
 		return NF_DROP_ERR(-ENOKEY);
