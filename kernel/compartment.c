@@ -20,8 +20,7 @@
 static DEFINE_PER_CPU(struct sigcomp_machine *, softirq_machine);
 static int hotplug_state;
 
-/* Ordered: however many peers send long messages, they share one CPU and one machine. */
-static struct workqueue_struct *backlog_wq;
+/* One is enough, since ims_slow_wq is ordered. */
 static struct sigcomp_machine *backlog_machine;
 
 /* Every message that gets here came through an SA, which is what grants it the compartment. */
@@ -115,7 +114,7 @@ static void defer(struct ims_compartment *compartment, struct ims_pair *pair, st
 	ims_skb_cb(skb)->pair = pair;
 	compartment->backlog_bytes += skb->truesize;
 	__skb_queue_tail(&compartment->backlog, skb);
-	queue_work(backlog_wq, &compartment->work);
+	queue_work(ims_slow_wq, &compartment->work);
 }
 
 void ims_compartment_receive(struct ims_pair *pair, struct sk_buff *skb)
@@ -142,7 +141,7 @@ static void unclaim(struct ims_compartment *compartment)
 	spin_lock_bh(&compartment->lock);
 	compartment->claimed = false;
 	if (!skb_queue_empty(&compartment->backlog))
-		queue_work(backlog_wq, &compartment->work);
+		queue_work(ims_slow_wq, &compartment->work);
 	spin_unlock_bh(&compartment->lock);
 	mutex_unlock(&compartment->claim);
 }
@@ -273,25 +272,18 @@ static int cpu_came_online(unsigned int cpu)
 
 int __init ims_compartment_init(void)
 {
-	int err = -ENOMEM;
+	int err;
 
 	backlog_machine = sigcomp_machine_new(LARGEST_DMS);
 	if (!backlog_machine)
-		return err;
-	backlog_wq = alloc_ordered_workqueue("ims_sigcomp", 0);
-	if (!backlog_wq)
-		goto free_machine;
+		return -ENOMEM;
 	err = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "net/ims:online", cpu_came_online, NULL);
-	if (err < 0)
-		goto destroy_wq;
+	if (err < 0) {
+		sigcomp_machine_free(backlog_machine);
+		return err;
+	}
 	hotplug_state = err;
 	return 0;
-
-destroy_wq:
-	destroy_workqueue(backlog_wq);
-free_machine:
-	sigcomp_machine_free(backlog_machine);
-	return err;
 }
 
 void ims_compartment_exit(void)
@@ -301,6 +293,5 @@ void ims_compartment_exit(void)
 	cpuhp_remove_state_nocalls(hotplug_state);
 	for_each_possible_cpu(cpu)
 		sigcomp_machine_free(per_cpu(softirq_machine, cpu));
-	destroy_workqueue(backlog_wq);
 	sigcomp_machine_free(backlog_machine);
 }

@@ -7,14 +7,21 @@
 #include <crypto/hash.h>
 #include <linux/rtnetlink.h>
 #include <linux/scatterlist.h>
+#include <linux/sizes.h>
 #include <linux/skbuff.h>
 
 #include "crypto.h"
+#include "namespace.h"
+
+/* 3DES takes some 40 ns a byte, which only a reassembled packet makes too long for softirq. */
+#define DES_SOFTIRQ_MAX SZ_4K
+#define WAITING_MAX 64
 
 struct ims_crypto_request {
 	struct sk_buff *skb;
 	ims_crypto_done_t *done;
 	size_t size; /* of the allocation */
+	struct work_struct work;
 	struct scatterlist sg;
 	u8 iv[ESP_IV_MAX]; /* a copy, since CBC writes to it */
 	struct aead_request aead; /* last: the driver's context follows */
@@ -22,6 +29,9 @@ struct ims_crypto_request {
 
 /* The last request of each CPU, which saves the next packet from allocating and clearing one. */
 static DEFINE_PER_CPU(struct ims_crypto_request *, spare_request);
+
+/* How many packets wait for the worker. */
+static atomic_t waiting;
 
 static const char *hmac_name(const struct esp_suite *suite)
 {
@@ -97,7 +107,10 @@ int ims_crypto_init(struct ims_crypto *crypto, const struct esp_suite *suite, co
 {
 	int err;
 
-	*crypto = (struct ims_crypto){ .icv_len = suite->icv_len };
+	*crypto = (struct ims_crypto){
+		.icv_len = suite->icv_len,
+		.softirq_max = suite->ealg == IMS_EALG_DES_EDE3_CBC ? DES_SOFTIRQ_MAX : UINT_MAX,
+	};
 	if (suite->ealg == IMS_EALG_NULL && suite->alg != IMS_ALG_AES_GMAC)
 		err = hmac_init(crypto, suite, auth_key);
 	else
@@ -168,9 +181,30 @@ static void request_done_6_1(struct crypto_async_request *base, int err)
 #define TAKES_DATA __same_type(crypto_completion_t, &request_done)
 #define COMPLETION __builtin_choose_expr(TAKES_DATA, request_done, request_done_6_1)
 
-static int aead_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
+static void open_in_worker(struct work_struct *work)
+{
+	struct ims_crypto_request *request = container_of(work, struct ims_crypto_request, work);
+	int err = crypto_aead_decrypt(&request->aead);
+
+	atomic_dec(&waiting);
+	if (err != -EINPROGRESS)
+		request_done(request, err);
+}
+
+/* Nothing queues behind the packet: it is not yet known to be authentic. */
+static int open_later(struct ims_crypto_request *request)
+{
+	if (!atomic_add_unless(&waiting, 1, WAITING_MAX))
+		return -ENOBUFS;
+	INIT_WORK(&request->work, open_in_worker);
+	queue_work(ims_slow_wq, &request->work);
+	return -EINPROGRESS;
+}
+
+static int aead_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool seal,
 		    ims_crypto_done_t *done)
 {
+	struct crypto_aead *aead = crypto->aead;
 	unsigned int head = ESP_HEADER_LEN + crypto_aead_ivsize(aead);
 	unsigned int len = skb->len - skb_transport_offset(skb);
 	u8 *packet = skb_transport_header(skb);
@@ -189,7 +223,12 @@ static int aead_run(struct crypto_aead *aead, struct sk_buff *skb, bool seal,
 	aead_request_set_ad(&request->aead, head);
 	aead_request_set_crypt(&request->aead, &request->sg, &request->sg,
 			       len - head - (seal ? crypto_aead_authsize(aead) : 0), request->iv);
-	err = seal ? crypto_aead_encrypt(&request->aead) : crypto_aead_decrypt(&request->aead);
+	if (seal)
+		err = crypto_aead_encrypt(&request->aead);
+	else if (likely(len <= crypto->softirq_max))
+		err = crypto_aead_decrypt(&request->aead);
+	else
+		err = open_later(request);
 	if (err != -EINPROGRESS)
 		request_put(request);
 	return err;
@@ -214,5 +253,5 @@ static int hmac_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool s
 int ims_crypto_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool seal,
 		   ims_crypto_done_t *done)
 {
-	return crypto->hmac ? hmac_run(crypto, skb, seal) : aead_run(crypto->aead, skb, seal, done);
+	return crypto->hmac ? hmac_run(crypto, skb, seal) : aead_run(crypto, skb, seal, done);
 }

@@ -13,6 +13,7 @@ struct ims_crypto {
 	struct crypto_shash *hmac;
 	struct crypto_aead *aead;
 	unsigned int icv_len;
+	unsigned int softirq_max; /* a longer packet is opened by the worker */
 };
 
 typedef void ims_crypto_done_t(struct sk_buff *skb, int err);
@@ -25,6 +26,7 @@ void ims_crypto_destroy(struct ims_crypto *crypto);
 /*
  * Seals or opens, in place, the ESP packet that runs from the transport header to the end of a
  * linear skb. If it returns -EINPROGRESS, @done gets the result, under RCU with softirqs off.
+ * -ENOBUFS means that too many packets wait for the worker.
  */
 int ims_crypto_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool seal,
 		   ims_crypto_done_t *done);

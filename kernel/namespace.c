@@ -11,6 +11,7 @@
 
 unsigned int ims_net_id __read_mostly;
 struct workqueue_struct *ims_wq __read_mostly;
+struct workqueue_struct *ims_slow_wq __read_mostly;
 
 unsigned int ims_max_sets = 131072;
 module_param_named(max_sets, ims_max_sets, uint, 0644);
@@ -103,14 +104,23 @@ static struct pernet_operations ims_net_ops = {
 
 int __init ims_namespace_init(void)
 {
-	int err;
+	int err = -ENOMEM;
 
 	ims_wq = alloc_workqueue("ims", 0, 0);
 	if (!ims_wq)
-		return -ENOMEM;
+		return err;
+	ims_slow_wq = alloc_ordered_workqueue("ims_slow", 0);
+	if (!ims_slow_wq)
+		goto destroy_wq;
 	err = register_pernet_subsys(&ims_net_ops);
 	if (err)
-		destroy_workqueue(ims_wq);
+		goto destroy_slow_wq;
+	return 0;
+
+destroy_slow_wq:
+	destroy_workqueue(ims_slow_wq);
+destroy_wq:
+	destroy_workqueue(ims_wq);
 	return err;
 }
 
@@ -120,5 +130,6 @@ void ims_namespace_exit(void)
 	rcu_barrier();
 	flush_workqueue(ims_wq);
 	unregister_pernet_subsys(&ims_net_ops);
+	destroy_workqueue(ims_slow_wq);
 	destroy_workqueue(ims_wq);
 }

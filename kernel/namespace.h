@@ -67,6 +67,8 @@ struct ims_net {
 extern unsigned int ims_net_id;
 extern unsigned int ims_max_sets;
 extern struct workqueue_struct *ims_wq;
+/* For packets that are too much for softirq. It is ordered: all peers together get one CPU. */
+extern struct workqueue_struct *ims_slow_wq;
 
 static inline struct ims_net *ims_net(const struct net *net)
 {

@@ -115,6 +115,8 @@ static void opened(struct sk_buff *skb, int err)
 		fault = IMS_A_COUNTER_DROP_BAD_ICV;
 	else if (err == -ENOMEM)
 		fault = IMS_A_COUNTER_DROP_NO_MEMORY;
+	else if (err == -ENOBUFS)
+		fault = IMS_A_COUNTER_DROP_BACKLOG_FULL;
 	else
 		fault = IMS_A_COUNTER_DROP_CRYPTO_ERROR;
 	if (fault)

@@ -242,7 +242,7 @@ attribute-sets:
         doc: The socket's receive buffer is full.
       - name: drop-backlog-full
         type: u64
-        doc: Too much waits for the compartment's worker.
+        doc: Too much waits for the worker, to be decompressed or decrypted.
       - name: drop-no-sa
         type: u64
         doc: A protected port sent to where no SA leads.
