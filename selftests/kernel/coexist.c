@@ -13,20 +13,13 @@ EACH_DATAPATH_AND_FAMILY(beside, SHA1_AES);
 CASE(beside, foreign_spi_passes)
 {
 	struct ue *ue = &self->ue;
-	struct sa_set_spec stock = agreement(&ue->net, GCM, 7), mirror;
-	struct net reversed = ue->net;
+	struct sa_set_spec stock = agreement(&ue->net, GCM, 7);
 	int ours, theirs;
 
 	stock.ue.port_s = 7000;
 	stock.pcscf.port_s = 7001;
-	mirror = stock;
-	mirror.local = stock.remote;
-	mirror.remote = stock.local;
-	mirror.ue = stock.pcscf;
-	mirror.pcscf = stock.ue;
-	reversed.peer_ns = ue->net.ue_ns;
 	peer_protect(&ue->net, &stock);
-	peer_protect(&reversed, &mirror);
+	stock_protect(&ue->net, &stock);
 
 	ours = bound_in(&ue->net, ue->net.ue_ns, SOCK_DGRAM, stock.ue.port_s);
 	theirs = bound_in(&ue->net, ue->net.peer_ns, SOCK_DGRAM, stock.pcscf.port_c);
@@ -44,7 +37,7 @@ CASE(beside, stateful_firewall)
 {
 	struct ue *ue = &self->ue;
 
-	run_in(&ue->net, ue->net.ue_ns, "nft -f -",
+	run_in(&ue->net, ue->net.ue_ns, "nft", "-f",
 	       "table inet host { chain input { type filter hook input priority 0; policy drop;\n"
 	       "ct state established accept; meta l4proto ipv6-icmp accept; }; }\n");
 	EXPECT_TRUE(session_exchanges(&self->session, ue, 100));

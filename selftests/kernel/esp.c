@@ -3,6 +3,7 @@
 #include <netinet/udp.h>
 
 #include "esp/esp.h"
+#include "lib/system.h"
 #include "lib/variants.h"
 
 #define SMALL_MTU 1300
@@ -181,6 +182,30 @@ CASE(hook, udp_segmentation)
 	for (unsigned int at = 0; at < 1500; at += 500)
 		EXPECT_TRUE(peer_takes(self->session.peer_s, pattern(500, at), 500));
 	EXPECT_EQ(3, tap_tally(&self->ue.net).esp);
+}
+
+UE_FIXTURE(slow_cipher, with_xfrm_peer)
+EACH_FAMILY(slow_cipher, kernel, DATAPATH_KERNEL, SHA1_3DES);
+
+/* In a line of the trace, the third flag after the CPU's number tells the context. */
+static bool opened_in_softirq(const struct session *session, struct ue *ue, size_t len)
+{
+	const char *event;
+
+	trace_start();
+	send_to(session->peer_c, &ue->net.ue, session->spec.ue.port_s, pattern(len, 0), len);
+	must(ue_takes(ue, pattern(len, 0), len));
+	event = strstr(trace_stop(), "ims_esp_in");
+	must(event);
+	while (*event != ']')
+		event--;
+	return event[strlen("] ...") - 1] == 's';
+}
+
+CASE(slow_cipher, long_packet_leaves_softirq)
+{
+	EXPECT_TRUE(opened_in_softirq(&self->session, &self->ue, 4000));
+	EXPECT_FALSE(opened_in_softirq(&self->session, &self->ue, 65000));
 }
 
 UE_FIXTURE(iv, with_set)

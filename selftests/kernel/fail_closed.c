@@ -206,31 +206,6 @@ CASE(closed, namespace_deleted)
 	EXPECT_TRUE(eventually(module_unused()));
 }
 
-/* With this option, UDP does not tell the module when the socket closes. */
-CASE(closed, socket_that_closes_unannounced)
-{
-	struct sa_set_spec spec = agreement(&self->ue.net, SHA1_NULL, 1);
-	struct net *net = &self->ue.net;
-	static struct client client;
-	int fds[2];
-
-	client_open(&client);
-	fds[0] = client_protect(&client, net, spec.ue.port_c);
-	fds[1] = client_protect(&client, net, spec.ue.port_s);
-	client_install(&client, &spec);
-	for (int i = 0; i < 2; i++) {
-		set_option(fds[i], SOL_UDP, UDP_ENCAP, 0);
-		close(fds[i]);
-	}
-	ue_start(&self->ue, DATAPATH_KERNEL, SIGCOMP_PARAMS_SIP);
-	for (u32 i = 1; i <= 10; i++) {
-		peer_send_forged(net, &spec, i, "text", 4);
-		ASSERT_TRUE(ue_dropped(&self->ue, 0, "drop_no_socket", i));
-	}
-	client_close(&client);
-	EXPECT_TRUE(eventually(nothing_is_left()));
-}
-
 CASE(closed, unloading)
 {
 	struct session session = { .spec = self->spec, .set = 1 };
@@ -261,6 +236,54 @@ CASE(closed, unloading)
 			  datapath_open(ue->loop, DATAPATH_KERNEL, &SIGCOMP_PARAMS_SIP, &error));
 		EXPECT_NE(NULL, strstr(error.text, "modprobe ims"));
 	}
+}
+
+FIXTURE(families)
+{
+	struct ue ipv4, ipv6;
+};
+
+FIXTURE_SETUP(families)
+{
+	ue_create(&self->ipv4, DATAPATH_KERNEL, AF_INET);
+	ue_create(&self->ipv6, DATAPATH_KERNEL, AF_INET6);
+}
+
+FIXTURE_TEARDOWN(families)
+{
+	ue_destroy(&self->ipv4);
+	ue_destroy(&self->ipv6);
+}
+
+/* With this option, UDP does not tell the module when the socket closes. */
+static void close_unannounced(struct ue *ue)
+{
+	struct sa_set_spec spec = agreement(&ue->net, SHA1_NULL, 0);
+	static struct client client;
+	int fds[2];
+
+	must(!setns(ue->net.ue_ns, CLONE_NEWNET));
+	client_open(&client);
+	fds[0] = client_protect(&client, &ue->net, spec.ue.port_c);
+	fds[1] = client_protect(&client, &ue->net, spec.ue.port_s);
+	client_install(&client, &spec);
+	for (int i = 0; i < 2; i++) {
+		set_option(fds[i], SOL_UDP, UDP_ENCAP, 0);
+		close(fds[i]);
+	}
+	for (u32 i = 1; i <= 10; i++) {
+		peer_send_forged(&ue->net, &spec, i, "text", 4);
+		must(ue_dropped(ue, 0, "drop_no_socket", i));
+	}
+	client_close(&client);
+}
+
+/* The module takes ten seconds to notice, so both families share the wait. */
+CASE(families, sockets_that_close_unannounced)
+{
+	close_unannounced(&self->ipv4);
+	close_unannounced(&self->ipv6);
+	EXPECT_TRUE(eventually(nothing_is_left()));
 }
 
 TEST_HARNESS_MAIN

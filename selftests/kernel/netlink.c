@@ -9,7 +9,6 @@
 #include "lib/variants.h"
 
 #define MAX_SETS "/sys/module/ims/parameters/max_sets"
-#define MANY_SETS 100000
 #define BURST 500
 
 #define EXPECT_REFUSED(error, words, call)                             \
@@ -49,25 +48,6 @@ static int try_set(struct client *client, const struct sa_set_spec *spec)
 {
 	client_begin_set(client, spec, 0);
 	return client_call(client);
-}
-
-static int try_compartment(struct client *client, u32 dms)
-{
-	struct nlmsghdr *request = client_begin(client, IMS_CMD_COMPARTMENT_NEW);
-
-	mnl_attr_put_u32(request, IMS_A_DMS, dms);
-	mnl_attr_put_u32(request, IMS_A_SMS, 2048);
-	mnl_attr_put_u32(request, IMS_A_CPB, 16);
-	return client_call(client);
-}
-
-/* Sets that differ in their SPIs and in the P-CSCF's address, on the same two ports. */
-static struct sa_set_spec nth(struct sa_set_spec spec, u32 n)
-{
-	spec.ue.spi_c = 10000 + 2 * n;
-	spec.ue.spi_s = 10001 + 2 * n;
-	spec.remote.v6.sin6_addr.s6_addr32[2] = htonl(n + 1);
-	return spec;
 }
 
 CASE(family, get_returns_what_was_set_but_no_key)
@@ -147,7 +127,7 @@ CASE(family, bad_values)
 	EXPECT_REFUSED(EINVAL, "cannot be combined", client_call(client));
 	mnl_attr_put_u32(client_begin_set(client, &spec, IMS_A_EALG), IMS_A_EALG, 99);
 	EXPECT_REFUSED(ERANGE, "range", client_call(client));
-	EXPECT_REFUSED(EINVAL, "RFC 3320", try_compartment(client, 8191));
+	EXPECT_REFUSED(EINVAL, "RFC 3320", client_try_compartment(client, 8191));
 	EXPECT_REFUSED(ENOENT, "no such set",
 		       client_call_u32(client, IMS_CMD_SET_DEL, IMS_A_SET, 7));
 
@@ -299,8 +279,7 @@ CASE(family, objects_belong_to_their_socket)
 	u32 set;
 
 	client_open(&owner);
-	ASSERT_EQ(0, try_compartment(&owner, 8192));
-	self->spec.compartment = client_u32(&owner, IMS_A_COMPARTMENT);
+	self->spec.compartment = client_compartment(&owner);
 	set = client_install(&owner, &self->spec);
 
 	EXPECT_EQ(0, client_call_u32(client, IMS_CMD_SET_GET, IMS_A_SET, set));
@@ -332,8 +311,8 @@ CASE(family, limit)
 	ASSERT_EQ(0, client_call_u32(client, IMS_CMD_SET_DEL, IMS_A_SET, id));
 	EXPECT_LT(id, client_install(client, &second));
 
-	EXPECT_EQ(0, try_compartment(client, 8192));
-	EXPECT_REFUSED(ENOSPC, "max_sets", try_compartment(client, 8192));
+	EXPECT_EQ(0, client_try_compartment(client, 8192));
+	EXPECT_REFUSED(ENOSPC, "max_sets", client_try_compartment(client, 8192));
 }
 
 static bool set_is_gone(struct client *client, u32 id)
@@ -385,14 +364,10 @@ TEST_F_TIMEOUT(family, dump_of_many_sets, 1500)
 	struct client *client = &self->client;
 	static struct client reader;
 	struct dump dump = { 0 };
-	u32 first, last = 0;
+	u32 first, last;
 
 	first = client_install(client, &self->spec);
-	for (u32 i = 1; i < many; i++) {
-		struct sa_set_spec spec = nth(self->spec, i);
-
-		last = client_install(client, &spec);
-	}
+	last = client_install_many(client, &self->spec, many - 1);
 	peer_send_forged(&self->net, &self->spec, 1, "", 0);
 	EXPECT_EQ(sizeof(struct ims_facts), recv(self->server_port, NULL, 0, MSG_TRUNC));
 

@@ -47,6 +47,9 @@ static void *flood_in(void *arg)
 		forge_datagram(&packet, &race->forged, i, message->data, message->len);
 		send_to(raw, &net->ue, 0, packet.bytes, packet.len);
 		send_to(udp, &net->ue, race->genuine.ue.port_s, message->data, message->len);
+		/* With 3DES, this one waits for the worker. */
+		if (i % 16 == 0)
+			send_to(udp, &net->ue, race->genuine.ue.port_s, pattern(5000, 0), 5000);
 		usleep(500);
 	}
 	return NULL;

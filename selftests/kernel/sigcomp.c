@@ -1,14 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* SigComp behind ESP, on both datapaths: state, facts, and the limits on hostile bytecode. */
-#include <fcntl.h>
 #include <openssl/sha.h>
-#include <sys/mount.h>
 
 #include "lib/bytecode.h"
 #include "lib/system.h"
 #include "lib/variants.h"
 
-#define TRACING "/sys/kernel/tracing/"
 #define SLOW_RUNS 30
 
 static u32 sequence;
@@ -283,16 +280,11 @@ CASE(module, tracepoints)
 		"ims_set_remove: ",
 	};
 	struct sa_set_spec spec = agreement(&self->ue.net, SHA1_NULL, 1);
-	static char trace[1 << 16];
 	struct ue *ue = &self->ue;
-	size_t len = 0;
-	ssize_t got;
+	const char *trace;
 	u32 set;
-	int fd;
 
-	ASSERT_TRUE(!mount("tracefs", TRACING, "tracefs", 0, NULL) || errno == EBUSY);
-	write_file(TRACING "trace", "\n");
-	write_file(TRACING "events/ims/enable", "1");
+	trace_start();
 	spec.compartment = self->session.spec.compartment;
 	set = ue_install(ue, &spec);
 	send_on(ue, &spec, echo("text"));
@@ -303,11 +295,8 @@ CASE(module, tracepoints)
 	ue_send(ue, spec.ue.port_c, spec.pcscf.port_s, "", 0);
 	datapath_set_lifetime(ue->dp, set, 0);
 	EXPECT_TRUE(ue_eventually(ue, ue->expired));
-	write_file(TRACING "events/ims/enable", "0");
 
-	fd = open(TRACING "trace", O_RDONLY);
-	while ((got = read(fd, trace + len, sizeof(trace) - 1 - len)) > 0)
-		len += got;
+	trace = trace_stop();
 	for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
 		EXPECT_NE(NULL, strstr(trace, lines[i]))
 		TH_LOG("no \"%s\" in %s", lines[i], trace);

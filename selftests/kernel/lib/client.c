@@ -3,6 +3,10 @@
 #include <stdio.h>
 
 #include "client.h"
+#include "datapath/side.h"
+
+/* Their replies fit the socket's buffer. */
+#define BURST 64U
 
 static int note_attribute(const struct nlattr *attr, void *arg)
 {
@@ -154,19 +158,22 @@ void client_put_end(struct client *client, int type, const struct addr *addr,
 struct nlmsghdr *client_begin_set(struct client *client, const struct sa_set_spec *spec, int omit)
 {
 	struct nlmsghdr *request = client_begin(client, IMS_CMD_SET_NEW);
-	u8 key[20] = { 0 };
+	struct sa_keys keys;
+	struct error error;
 
-	memcpy(key, spec->ik, SA_KEY_SIZE);
+	must(!sa_keys_expand(spec, &keys, &error));
 	if (omit != IMS_A_LOCAL)
 		client_put_end(client, IMS_A_LOCAL, &spec->local, &spec->ue);
 	if (omit != IMS_A_REMOTE)
 		client_put_end(client, IMS_A_REMOTE, &spec->remote, &spec->pcscf);
 	if (omit != IMS_A_ALG)
-		mnl_attr_put_u32(request, IMS_A_ALG, IMS_ALG_HMAC_SHA_1_96);
+		mnl_attr_put_u32(request, IMS_A_ALG, keys.suite->alg);
 	if (omit != IMS_A_EALG)
-		mnl_attr_put_u32(request, IMS_A_EALG, IMS_EALG_NULL);
-	if (omit != IMS_A_AUTH_KEY)
-		mnl_attr_put(request, IMS_A_AUTH_KEY, sizeof(key), key);
+		mnl_attr_put_u32(request, IMS_A_EALG, keys.suite->ealg);
+	if (omit != IMS_A_AUTH_KEY && keys.suite->auth_key_len)
+		mnl_attr_put(request, IMS_A_AUTH_KEY, keys.suite->auth_key_len, keys.auth);
+	if (omit != IMS_A_ENC_KEY && keys.suite->enc_key_len)
+		mnl_attr_put(request, IMS_A_ENC_KEY, keys.suite->enc_key_len, keys.enc);
 	if (omit != IMS_A_LIFETIME_MS)
 		mnl_attr_put_u64(request, IMS_A_LIFETIME_MS, spec->lifetime_ms);
 	if (spec->compartment)
@@ -185,6 +192,52 @@ u32 client_install(struct client *client, const struct sa_set_spec *spec)
 	return client_u32(client, IMS_A_SET);
 }
 
+/* Many requests in one write, with no acknowledgement beside each reply. */
+static u32 install_burst(struct client *client, const struct sa_set_spec *spec, u32 from, u32 count)
+{
+	static char requests[BURST * sizeof(client->out)] __attribute__((aligned(8)));
+	size_t len = 0;
+
+	for (u32 i = 0; i < count; i++) {
+		struct sa_set_spec next = nth(*spec, from + i);
+		struct nlmsghdr *request = client_begin_set(client, &next, 0);
+
+		request->nlmsg_flags = NLM_F_REQUEST;
+		memcpy(requests + len, request, request->nlmsg_len);
+		len += request->nlmsg_len;
+	}
+	must(mnl_socket_sendto(client->sock, requests, len) > 0);
+	for (u32 i = 0; i < count; i++)
+		if (!client_read(client, NULL, NULL))
+			errx(1, "cannot install a set: %s", client->extack);
+	return client_u32(client, IMS_A_SET);
+}
+
+u32 client_install_many(struct client *client, const struct sa_set_spec *spec, u32 count)
+{
+	u32 last = 0;
+
+	for (u32 done = 0; done < count; done += BURST)
+		last = install_burst(client, spec, done, MIN(BURST, count - done));
+	return last;
+}
+
+int client_try_compartment(struct client *client, u32 dms)
+{
+	struct nlmsghdr *request = client_begin(client, IMS_CMD_COMPARTMENT_NEW);
+
+	mnl_attr_put_u32(request, IMS_A_DMS, dms);
+	mnl_attr_put_u32(request, IMS_A_SMS, 2048);
+	mnl_attr_put_u32(request, IMS_A_CPB, 16);
+	return client_call(client);
+}
+
+u32 client_compartment(struct client *client)
+{
+	must(!client_try_compartment(client, 8192));
+	return client_u32(client, IMS_A_COMPARTMENT);
+}
+
 int client_protect(struct client *client, const struct net *net, u16 port)
 {
 	struct addr local = addr_with_port(&net->ue, port);
@@ -192,6 +245,8 @@ int client_protect(struct client *client, const struct net *net, u16 port)
 
 	must(!client_call_u32(client, IMS_CMD_SOCKET_ATTACH, IMS_A_FD, fd));
 	must(!bind(fd, &local.sa, addr_len(&local)));
-	must(!client_call_u32(client, IMS_CMD_PORT_PROTECT, IMS_A_FD, fd));
+	mnl_attr_put(client_begin(client, IMS_CMD_PORT_PROTECT), IMS_A_SIGCOMP, 0, "");
+	mnl_attr_put_u32(client->request, IMS_A_FD, fd);
+	must(!client_call(client));
 	return fd;
 }

@@ -6,15 +6,16 @@
 #include <netinet/ip6.h>
 #include <poll.h>
 #include <sched.h>
+#include <spawn.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
 #include <time.h>
 
 #include "net.h"
+#include "veth.h"
 
-/* With equal indexes the carrier would take a second to be noticed. */
-#define UE_INDEX 20
-#define PEER_INDEX 21
 #define PROBE_PORT 9
 
 u64 now_ms(void)
@@ -48,7 +49,6 @@ static void enter(int ns)
 	must(!setns(ns, CLONE_NEWNET));
 }
 
-/* The descriptor is inherited, so that ip(8) can name the namespace. */
 static int new_namespace(void)
 {
 	int fd;
@@ -59,20 +59,27 @@ static int new_namespace(void)
 	return fd;
 }
 
-void run_in(const struct net *net, int ns, const char *program, const char *fmt, ...)
+void run_in(const struct net *net, int ns, const char *program, const char *option, const char *fmt,
+	    ...)
 {
+	char *const argv[] = { (char *)program, (char *)option, "-", NULL };
+	int input = memfd_create("input", MFD_CLOEXEC), status;
+	posix_spawn_file_actions_t actions;
 	va_list args;
-	FILE *input;
+	pid_t child;
 
-	enter(ns);
-	/* NOLINTNEXTLINE(cert-env33-c): the command is a constant of the test */
-	input = popen(program, "w");
-	enter(net->ue_ns);
-	must(input);
 	va_start(args, fmt);
-	vfprintf(input, fmt, args);
+	must(vdprintf(input, fmt, args) > 0 && !lseek(input, 0, SEEK_SET));
 	va_end(args);
-	must(!pclose(input));
+	must(!posix_spawn_file_actions_init(&actions) &&
+	     !posix_spawn_file_actions_adddup2(&actions, input, STDIN_FILENO));
+	enter(ns);
+	errno = posix_spawnp(&child, program, &actions, NULL, argv, environ);
+	must(!errno);
+	enter(net->ue_ns);
+	must(TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) == child && !status);
+	posix_spawn_file_actions_destroy(&actions);
+	close(input);
 }
 
 void set_option(int fd, int level, int name, int value)
@@ -168,22 +175,24 @@ int tap_open(const struct net *net, int ns)
 	return fd;
 }
 
-void net_create(struct net *net, int family)
+void net_create_unlinked(struct net *net, int family)
 {
-	const char *suffix = family == AF_INET6 ? "/64 nodad" : "/24";
-
 	net->family = family;
 	net->ue = address(family == AF_INET6 ? "2001:db8::2" : "192.0.2.2");
 	net->peer = address(family == AF_INET6 ? "2001:db8::1" : "192.0.2.1");
 	net->peer_ns = new_namespace();
 	net->ue_ns = new_namespace();
-	ip_batch(net, net->ue_ns,
-		 "link add ue0 index %d up type veth "
-		 "peer name peer0 index %d netns /proc/self/fd/%d\n"
-		 "address add %s%s dev ue0\n",
-		 UE_INDEX, PEER_INDEX, net->peer_ns, addr_ip_text(&net->ue).text, suffix);
-	ip_batch(net, net->peer_ns, "link set peer0 up\naddress add %s%s dev peer0\n",
-		 addr_ip_text(&net->peer).text, suffix);
+	net->tap = -1;
+}
+
+void net_create(struct net *net, int family)
+{
+	net_create_unlinked(net, family);
+	veth_create(net->peer_ns);
+	veth_configure(UE_INDEX, &net->ue);
+	enter(net->peer_ns);
+	veth_configure(PEER_INDEX, &net->peer);
+	enter(net->ue_ns);
 	await_link(net);
 	net->tap = tap_open(net, net->peer_ns);
 }

@@ -69,13 +69,15 @@ struct addr address(const char *text);
 /* Bytes that differ with the position and with @seed, and do not begin as SigComp does. */
 const u8 *pattern(size_t len, unsigned int seed);
 
+/* The second makes the namespaces and chooses the addresses, and leaves the link to its caller. */
 void net_create(struct net *net, int family);
+void net_create_unlinked(struct net *net, int family);
 void net_destroy(struct net *net);
 
-/* Feeds @program, run in a namespace, on its standard input. */
-void run_in(const struct net *net, int ns, const char *program, const char *fmt, ...)
-	printf_like(4, 5);
-#define ip_batch(net, ns, ...) run_in(net, ns, "ip -batch -", __VA_ARGS__)
+/* Runs "@program @option -" in a namespace, and feeds it on its standard input. */
+void run_in(const struct net *net, int ns, const char *program, const char *option, const char *fmt,
+	    ...) printf_like(5, 6);
+#define ip_batch(net, ns, ...) run_in(net, ns, "ip", "-batch", __VA_ARGS__)
 
 /* Both give a blocking socket with a time limit. The second is bound to that end's address. */
 int socket_in(const struct net *net, int ns, int type, int protocol);

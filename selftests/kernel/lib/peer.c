@@ -57,6 +57,16 @@ struct sa_set_spec agreement(const struct net *net, enum suite suite, unsigned i
 	return spec;
 }
 
+struct sa_set_spec nth(struct sa_set_spec spec, u32 n)
+{
+	spec.ue.spi_c = 10000 + 2 * n;
+	spec.ue.spi_s = 10001 + 2 * n;
+	spec.pcscf.spi_c = 1000000 + 2 * n;
+	spec.pcscf.spi_s = 1000001 + 2 * n;
+	spec.remote.v6.sin6_addr.s6_addr32[2] = htonl(n + 1);
+	return spec;
+}
+
 static const char *xfrm_algorithms(const struct sa_set_spec *spec)
 {
 	size_t i = 0;
@@ -103,6 +113,19 @@ static void protect(const struct net *net, const struct sa_set_spec *spec, bool 
 void peer_protect(const struct net *net, const struct sa_set_spec *spec)
 {
 	protect(net, spec, false);
+}
+
+void stock_protect(const struct net *net, const struct sa_set_spec *spec)
+{
+	struct sa_set_spec mirror = *spec;
+	struct net reversed = *net;
+
+	mirror.local = spec->remote;
+	mirror.remote = spec->local;
+	mirror.ue = spec->pcscf;
+	mirror.pcscf = spec->ue;
+	reversed.peer_ns = net->ue_ns;
+	protect(&reversed, &mirror, false);
 }
 
 void peer_protect_in_tunnel(const struct net *net, const struct sa_set_spec *spec)
@@ -215,6 +238,14 @@ void forge_trailer(struct forgery *packet, u8 protocol)
 	} while ((packet->len + 2) % 4);
 	forge_add(packet, &count, 1);
 	forge_add(packet, &protocol, 1);
+}
+
+/* OpenSSL is slow to start. This way it does so once, and not in the process of each case. */
+static void __attribute__((constructor)) start_openssl(void)
+{
+	u8 digest[20];
+
+	must(HMAC(EVP_sha1(), "", 0, NULL, 0, digest, NULL));
 }
 
 void forge_sign(struct forgery *packet)

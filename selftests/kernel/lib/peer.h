@@ -22,8 +22,12 @@ enum suite {
 /* As in re-authentication, each generation has its own client ports and SPIs. */
 struct sa_set_spec agreement(const struct net *net, enum suite suite, unsigned int generation);
 
-/* Installs the four SAs and their policies. */
+/* Sets that differ in their SPIs and in the P-CSCF's IPv6 address, on the same two ports. */
+struct sa_set_spec nth(struct sa_set_spec spec, u32 n);
+
+/* Install the four SAs and their policies: at the peer, and at a UE that uses XFRM itself. */
 void peer_protect(const struct net *net, const struct sa_set_spec *spec);
+void stock_protect(const struct net *net, const struct sa_set_spec *spec);
 
 /* Puts all that goes between the two addresses in an XFRM tunnel, and @spec's SAs inside it. */
 void peer_protect_in_tunnel(const struct net *net, const struct sa_set_spec *spec);

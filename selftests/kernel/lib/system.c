@@ -2,10 +2,13 @@
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <sched.h>
+#include <sys/mount.h>
 #include <sys/syscall.h>
 
 #include "net.h"
 #include "system.h"
+
+#define TRACING "/sys/kernel/tracing/"
 
 unsigned long setting(const char *name, unsigned long otherwise)
 {
@@ -22,14 +25,23 @@ void write_file(const char *path, const char *text)
 	close(fd);
 }
 
+const char *read_text(const char *path)
+{
+	static __thread char text[128];
+	int fd = open(path, O_RDONLY);
+	ssize_t len;
+
+	must(fd >= 0);
+	len = read(fd, text, sizeof(text) - 1);
+	must(len > 0);
+	text[len] = 0;
+	close(fd);
+	return text;
+}
+
 long read_number(const char *path)
 {
-	int fd = open(path, O_RDONLY);
-	char text[32] = "";
-
-	must(fd >= 0 && read(fd, text, sizeof(text) - 1) > 0);
-	close(fd);
-	return strtol(text, NULL, 10);
+	return strtol(read_text(path), NULL, 10);
 }
 
 void module_load(void)
@@ -54,6 +66,30 @@ int module_unload(void)
 bool module_unused(void)
 {
 	return !read_number("/sys/module/ims/refcnt");
+}
+
+void trace_start(void)
+{
+	must(!mount("tracefs", TRACING, "tracefs", 0, NULL) || errno == EBUSY);
+	write_file(TRACING "trace", "\n");
+	write_file(TRACING "events/ims/enable", "1");
+}
+
+const char *trace_stop(void)
+{
+	static char trace[1 << 16];
+	size_t len = 0;
+	ssize_t got;
+	int fd;
+
+	write_file(TRACING "events/ims/enable", "0");
+	fd = open(TRACING "trace", O_RDONLY);
+	must(fd >= 0);
+	while ((got = read(fd, trace + len, sizeof(trace) - 1 - len)) > 0)
+		len += got;
+	close(fd);
+	trace[len] = 0;
+	return trace;
 }
 
 void stay_on_cpu(int n)

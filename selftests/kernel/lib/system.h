@@ -8,6 +8,9 @@
 unsigned long setting(const char *name, unsigned long otherwise);
 
 void write_file(const char *path, const char *text);
+
+/* The start of a file, until the next call. */
+const char *read_text(const char *path);
 long read_number(const char *path);
 
 /* From $IMS_MODULE, or else with modprobe. */
@@ -18,6 +21,10 @@ int module_unload(void);
 
 /* Nothing holds the module, so it holds nothing. */
 bool module_unused(void);
+
+/* The second gives what the module's tracepoints have recorded since the first. */
+void trace_start(void);
+const char *trace_stop(void);
 
 /* Confines the caller to the nth of its CPUs, counting round. */
 void stay_on_cpu(int n);
