@@ -23,6 +23,11 @@ $(O)/bench/parser: $(O)/obj/selftests/bench/parser_sofia.o
 $(O)/bench/parser: bench_ldlibs = -Wl,--exclude-libs,libims.a -losipparser2 -lsofia-sip-ua
 $(O)/bench/sigcomp: bench_ldlibs = -lz
 
+datapath_objects := $(call objects,$(wildcard selftests/bench/datapath_*.c) \
+	$(addprefix selftests/kernel/lib/,client.c net.c peer.c system.c veth.c))
+$(O)/bench/datapath: $(datapath_objects)
+-include $(datapath_objects:.o=.d)
+
 bench:
 	@scripts/deps build guest lab bench >&2
 	+@$(submake) -s all bench-programs bytecode >&2

@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: MIT
+"""ims.ko against stock XFRM, within one boot of the guest. datapath_bench.c does the timing."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .figure import Figure, Options, Target, Unavailable
+
+# The guest has no udev, which on a real machine loads the drivers that suit the CPU.
+IN_GUEST = """
+modprobe -qa tun aesni_intel ghash_clmulni_intel sha1_ssse3
+echo $IMS_ACCEL
+exec "$@"
+"""
+AGAINST = {"esp": "XFRM", "sigcomp": "XFRM and the UDVM in userspace", "sets": "one set"}
+NS_PER_S = 1e9
+
+
+def own_flow(options: Options, directory: Path) -> list[Path]:
+    """What the P-CSCF sends in the published flow, as our compressor would send it."""
+    vectors = Path(os.environ.get("IMS_VECTORS", "../shared/vectors"))
+    messages = sorted(vectors.glob("sip-flow/*-down.sip"))
+    if not messages:
+        return []
+    flow = directory / "sip-flow"
+    flow.write_bytes(subprocess.check_output([options.bin / "imsctl", "sigcomp", "compress",
+                                              *messages]))
+    return [flow]
+
+
+def timed(kind: str, what: str, ours: Sequence[float], theirs: Sequence[float]) -> Figure:
+    """Makes a figure of nanoseconds for each packet."""
+    if kind == "sets":
+        return Figure(what, AGAINST[kind], "ns", ours, theirs, Target(1.2))
+    return Figure(what, AGAINST[kind], "a second", [NS_PER_S / ns for ns in ours],
+                  [NS_PER_S / ns for ns in theirs],
+                  Target(1.3 if kind == "sigcomp" else 1, at_least=True))
+
+
+def boot(options: Options, flows: Sequence[Path], count: bool) -> Iterator[Figure]:
+    command = ["scripts/vm", "--no-module", "--cpus", "1", *(["--count"] if count else []),
+               "sh", "-c", IN_GUEST, "sh", str(options.bin / "bench/datapath"),
+               str(options.rounds), "esp", *map(str, flows), "sets"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as guest:
+        assert guest.stdout
+        label = "KVM" if guest.stdout.readline().strip() == "kvm" else "emulated"
+        for line in guest.stdout:
+            if not line.endswith("\n"):
+                break
+            kind, what, numbers = line.split("\t")
+            times = [float(number) for number in numbers.split()]
+            if count:
+                yield Figure(f"{what}, counted", AGAINST[kind], "instructions",
+                             times[0::2], times[1::2])
+            else:
+                yield timed(kind, f"{what}, {label}", times[0::2], times[1::2])
+    if guest.returncode:
+        raise SystemExit(f"the benchmark failed in the guest, with status {guest.returncode}")
+
+
+def measure(options: Options) -> Iterator[Figure | str]:
+    if os.uname().machine != "x86_64":
+        raise Unavailable("the guest needs an amd64 machine")
+    with tempfile.TemporaryDirectory() as directory:
+        flows = own_flow(options, Path(directory))
+        if not flows:
+            yield "SKIPPED: from the wire to plain SIP, since sip-flow is not in $IMS_VECTORS"
+        flows += [stream.resolve() for stream in options.streams]
+        yield from boot(options, flows, count=False)
+        yield "The same in guest instructions for each packet, which the host's load cannot change:"
+        yield from boot(replace(options, rounds=1), flows, count=True)
