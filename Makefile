@@ -3,8 +3,18 @@
 
 O ?= build
 CFLAGS ?= -O2 -g
-PKG_CONFIG ?= pkg-config
+PKG_CONFIG ?= $(CROSS_COMPILE)pkg-config
 JOBS ?= $(shell nproc)
+VERSION := $(shell sed -n '1s/.*(\(.*\)).*/\1/p' debian/changelog)
+
+ifdef CROSS_COMPILE
+ifeq ($(origin CC),default)
+CC := $(CROSS_COMPILE)gcc
+endif
+ifeq ($(origin AR),default)
+AR := $(CROSS_COMPILE)ar
+endif
+endif
 
 LIBRARIES := liburing libnl-3.0 libnl-genl-3.0 libmnl libcrypto libcares expat inih jansson
 # PCSC=no builds without card readers, as does a machine that lacks pcsc-lite.
@@ -50,6 +60,10 @@ unit-programs: $(unit_programs)
 $(O)/obj/%.o: %.c
 	@mkdir -p $(@D)
 	$(call quiet,CC)$(CC) $(ims_cppflags) $(ims_cflags) -MMD -MP -c -o $@ $<
+
+$(call objects,userspace/base/version.c): debian/changelog
+$(call objects,userspace/base/version.c) $(O)/tidy/userspace/base/version: \
+	ims_cppflags += -DIMS_VERSION='"$(VERSION)"'
 
 # So that a change of PCSC takes effect.
 $(call objects,userspace/sim/pcsc.c): $(O)/obj/pcsc-$(PCSC)

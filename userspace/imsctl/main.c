@@ -4,6 +4,7 @@
 
 #include "base/paths.h"
 #include "base/str.h"
+#include "base/version.h"
 #include "imsctl/daemon.h"
 #include "imsctl/messages.h"
 #include "imsctl/show.h"
@@ -101,6 +102,7 @@ static void print_help(void)
 	       "      --all           list every UE in the status, however many\n"
 	       "      --summary       list none, however few\n"
 	       "      --wait          show progress until each UE has registered or failed\n"
+	       "      --version       show the version\n"
 	       "      --json          print imsd's reply as it is\n\n"
 	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
 }
@@ -140,6 +142,7 @@ static const struct option options[] = {
 	{ "all", no_argument, NULL, 'a' },
 	{ "summary", no_argument, NULL, 'm' },
 	{ "wait", no_argument, NULL, 'w' },
+	{ "version", no_argument, NULL, 'V' },
 	{ "help", no_argument, NULL, 'h' },
 	{ 0 },
 };
@@ -204,6 +207,8 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		case 'w':
 			command->overview.wait = true;
 			break;
+		case 'V':
+			version_exit("imsctl");
 		case 'h':
 			print_help();
 			exit(EXIT_SUCCESS);

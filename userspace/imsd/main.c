@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/paths.h"
+#include "base/version.h"
 #include "imsd/control.h"
 
 #define EXIT_MISUSE 2
@@ -19,6 +20,7 @@ static const char usage[] =
 	"\n"
 	"  -c, --config FILE  the configuration (default " DEFAULT_CONFIG_PATH ")\n"
 	"      --check        validate it, print the settings in force, and exit\n"
+	"      --version      show the version\n"
 	"  -h, --help         show this text\n";
 
 struct signals {
@@ -101,6 +103,7 @@ int main(int argc, char **argv)
 	static const struct option options[] = {
 		{ "config", required_argument, NULL, 'c' },
 		{ "check", no_argument, NULL, 'C' },
+		{ "version", no_argument, NULL, 'V' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -114,6 +117,8 @@ int main(int argc, char **argv)
 		path = option == 'c' ? optarg : path;
 		check |= option == 'C';
 	}
+	if (option == 'V')
+		version_exit("imsd");
 	if (option != -1 || optind != argc) {
 		fputs(usage, option == 'h' ? stdout : stderr);
 		return option == 'h' ? EXIT_SUCCESS : EXIT_MISUSE;

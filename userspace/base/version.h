@@ -1,0 +1,8 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef BASE_VERSION_H
+#define BASE_VERSION_H
+
+/* Answers --version, and exits. */
+_Noreturn void version_exit(const char *program);
+
+#endif
