@@ -64,11 +64,11 @@ def measure(options: Options) -> Iterator[Figure | str]:
         yield f"this machine's limit of {limit:,} descriptors leaves room for {many:,} UEs natively"
     yield from figures("user datapath", many,
                        take_samples(options.bin, "user", many, options.rounds))
-    # With one CPU, the time of a process does not include the emulator's turns on another.
+    # A run takes minutes, so the guest's clocks count instructions: the host's load has no part.
     output = subprocess.check_output([
-        "scripts/vm", "--cpus", "1", "--memory", "4G", "env", "PYTHONPATH=selftests",
-        sys.executable, "-m", "bench.crowd", str(options.bin), str((options.rounds + 1) // 2)])
-    yield from figures("ims.ko, emulated", MANY,
+        "scripts/vm", "--count", "--cpus", "1", "--memory", "4G", "env", "PYTHONPATH=selftests",
+        sys.executable, "-m", "bench.crowd", str(options.bin), str(max(options.rounds // 2, 1))])
+    yield from figures("ims.ko, emulated at 1 ns an instruction", MANY,
                        [[Sample(*sample) for sample in pair] for pair in json.loads(output)])
 
 

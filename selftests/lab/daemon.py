@@ -59,18 +59,22 @@ class Daemon:
         self.configuration = directory / "imsd.conf"
         self._log = directory / "imsd.log"
         self._commands: list[Command] = []
-        sections = {**sections, "daemon": {"control": str(self.control),
-                                           "state_dir": str(directory), **sections["daemon"]}}
-        self.configuration.touch(0o600)
-        self.configuration.write_text("".join(
-            f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in settings.items())
-            for name, settings in sections.items()))
+        self.write_configuration(sections)
         with self._log.open("ab") as log, namespace.entered():
             self.process = subprocess.Popen([program, "-c", self.configuration], stdout=log,
                                             stderr=log, stdin=subprocess.DEVNULL,
                                             env={**os.environ, **environment},
                                             preexec_fn=prepare_child)
         self.exited = os.pidfd_open(self.process.pid)
+
+    def write_configuration(self, sections: Mapping[str, Settings]) -> None:
+        sections = {**sections, "daemon": {"control": str(self.control),
+                                           "state_dir": str(self.control.parent),
+                                           **sections["daemon"]}}
+        self.configuration.touch(0o600)
+        self.configuration.write_text("".join(
+            f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in settings.items())
+            for name, settings in sections.items()))
 
     def close(self) -> None:
         self.process.kill()

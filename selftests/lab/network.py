@@ -222,7 +222,7 @@ class Lab:
         replies = self.wait(command.replies, within, command.socket.fileno())
         if not replies:
             raise Failure("imsd", f"no reply to {command.request}")
-        if command.request["verb"] != "monitor":
+        if command.request["verb"] not in ("monitor", "trace"):
             command.socket.close()
         return replies[0]
 

@@ -59,6 +59,12 @@ void pacer_init(struct pacer *pacer, struct timers *timers, struct pace pace)
 	timer_init(&pacer->timer, timers, on_due);
 }
 
+void pacer_set_pace(struct pacer *pacer, struct pace pace)
+{
+	pacer->pace = pace;
+	schedule(pacer);
+}
+
 static void on_held_too_long(struct timer *timer)
 {
 	struct pacer *pacer = container_of(timer, struct turn, held)->pacer;

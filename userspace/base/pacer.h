@@ -33,6 +33,8 @@ struct turn {
 /* It needs no clearing once its turns have ended. */
 void pacer_init(struct pacer *pacer, struct timers *timers, struct pace pace);
 
+void pacer_set_pace(struct pacer *pacer, struct pace pace);
+
 static inline bool pacer_has_queue(const struct pacer *pacer)
 {
 	return !list_empty(&pacer->waiting);

@@ -194,3 +194,8 @@ int file_replace(struct loop *loop, const char *path, struct str content, file_d
 		free(file);
 	return ret;
 }
+
+bool file_is_replacing(void)
+{
+	return running;
+}

@@ -19,4 +19,7 @@ typedef void file_done_fn(void *ctx, int result);
 int file_replace(struct loop *loop, const char *path, struct str content, file_done_fn *done,
 		 void *ctx);
 
+/* Whether any file is still on its way to the disk. */
+bool file_is_replacing(void);
+
 #endif

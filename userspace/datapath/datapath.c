@@ -23,16 +23,15 @@ static int open_either(struct datapath *dp, struct error *err)
 	return 0;
 }
 
-struct datapath *datapath_open(struct loop *loop, enum datapath_kind kind,
-			       const struct sigcomp_params *sigcomp, struct error *err)
+int datapath_try(struct loop *loop, enum datapath_kind kind, const struct sigcomp_params *sigcomp,
+		 struct datapath **out, struct error *err)
 {
 	struct datapath *dp = calloc(1, sizeof(*dp));
 	int ret;
 
-	if (!dp) {
-		error_format(err, "out of memory");
-		return NULL;
-	}
+	*out = NULL;
+	if (!dp)
+		return error_set(err, ENOMEM, "out of memory");
 	dp->loop = loop;
 	dp->sigcomp = *sigcomp;
 	if (kind == DATAPATH_AUTO)
@@ -41,10 +40,19 @@ struct datapath *datapath_open(struct loop *loop, enum datapath_kind kind,
 		ret = kernel_side_open(dp, err);
 	else
 		ret = user_side_open(dp, err);
-	if (ret) {
+	if (ret)
 		free(dp);
-		return NULL;
-	}
+	else
+		*out = dp;
+	return ret;
+}
+
+struct datapath *datapath_open(struct loop *loop, enum datapath_kind kind,
+			       const struct sigcomp_params *sigcomp, struct error *err)
+{
+	struct datapath *dp;
+
+	datapath_try(loop, kind, sigcomp, &dp, err);
 	return dp;
 }
 

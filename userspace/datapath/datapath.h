@@ -26,6 +26,9 @@ enum datapath_kind {
 /* @sigcomp holds our decompressor's parameters, in a compartment and outside one. */
 struct datapath *datapath_open(struct loop *loop, enum datapath_kind kind,
 			       const struct sigcomp_params *sigcomp, struct error *err);
+/* The same, for a caller that must tell -EPERM from other failures. */
+int datapath_try(struct loop *loop, enum datapath_kind kind, const struct sigcomp_params *sigcomp,
+		 struct datapath **out, struct error *err);
 void datapath_close(struct datapath *dp);
 
 /* Never DATAPATH_AUTO. */

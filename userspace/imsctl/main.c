@@ -6,10 +6,13 @@
 #include "base/str.h"
 #include "base/version.h"
 #include "imsctl/daemon.h"
+#include "imsctl/doctor.h"
 #include "imsctl/messages.h"
+#include "imsctl/prometheus.h"
 #include "imsctl/show.h"
 #include "imsctl/sigcomp.h"
 #include "imsctl/status.h"
+#include "imsctl/trace.h"
 #include "imsctl/voice.h"
 
 #define EXIT_MISUSE 2
@@ -27,6 +30,9 @@ enum verb_flags {
 	TAKES_SOUND = 1 << 9,
 	TAKES_DIGITS = 1 << 10,
 	SUMS_UP = 1 << 11,
+	TAKES_PROMETHEUS = 1 << 12,
+	TAKES_PCAP = 1 << 13,
+	EXAMINES = 1 << 14,
 };
 
 static const struct verb {
@@ -53,7 +59,11 @@ static const struct verb {
 	{ "inbox", show_inbox, TAKES_DELETE, "show the messages that have come" },
 	{ "monitor", show_event, STREAMS, "show events as they come" },
 	{ "sa", show_sets, 0, "show the SA sets and their counters" },
-	{ "stats", show_stats, 0, "show the counters of the datapath and the agent" },
+	{ "stats", show_stats, TAKES_PROMETHEUS,
+	  "show the counters of the datapath and the agent" },
+	{ "trace", show_rung, STREAMS | TAKES_PCAP, "show SIP messages as they go, in a ladder" },
+	{ "reload", show_reloaded, 0, "add, change and remove UEs as the file now says" },
+	{ "doctor", show_checks, EXAMINES, "check this machine, and say what to mend" },
 };
 
 struct command {
@@ -68,7 +78,15 @@ struct command {
 	const char *type;
 	const char *deletion;
 	struct status_options overview;
+	bool prometheus;
+	const char *pcap;
+	const char *config;
 };
+
+static bool pcap_takes_output(const struct command *command)
+{
+	return command->pcap && !strcmp(command->pcap, "-");
+}
 
 static const char *operand_names(const struct verb *verb)
 {
@@ -103,6 +121,9 @@ static void print_help(void)
 	       "      --summary       list none, however few\n"
 	       "      --wait          show progress until each UE has registered or failed\n"
 	       "      --version       show the version\n"
+	       "      --prometheus    print the counters in Prometheus's text format\n"
+	       "      --pcap FILE     also write the trace for Wireshark; - is standard output\n"
+	       "  -c, --config FILE   what doctor checks (default " DEFAULT_CONFIG_PATH ")\n"
 	       "      --json          print imsd's reply as it is\n\n"
 	       "A verb waits for its outcome. Exit status: 0 success, 1 failure, 2 misuse.\n");
 }
@@ -128,7 +149,7 @@ static const struct option options[] = {
 	{ "socket", required_argument, NULL, 's' },
 	{ "ue", required_argument, NULL, 'u' },
 	{ "json", no_argument, NULL, 'j' },
-	{ "call", required_argument, NULL, 'c' },
+	{ "call", required_argument, NULL, 'i' },
 	{ "status", required_argument, NULL, 'S' },
 	{ "play", required_argument, NULL, 'P' },
 	{ "record", required_argument, NULL, 'R' },
@@ -143,6 +164,9 @@ static const struct option options[] = {
 	{ "summary", no_argument, NULL, 'm' },
 	{ "wait", no_argument, NULL, 'w' },
 	{ "version", no_argument, NULL, 'V' },
+	{ "prometheus", no_argument, NULL, 'M' },
+	{ "pcap", required_argument, NULL, 'W' },
+	{ "config", required_argument, NULL, 'c' },
 	{ "help", no_argument, NULL, 'h' },
 	{ 0 },
 };
@@ -164,6 +188,15 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 			command->json = true;
 			break;
 		case 'c':
+			command->config = optarg;
+			break;
+		case 'M':
+			command->prometheus = true;
+			break;
+		case 'W':
+			command->pcap = optarg;
+			break;
+		case 'i':
 			command->call =
 				number_argument("--call", 1, UINT32_MAX, "takes a call's number");
 			break;
@@ -273,6 +306,18 @@ static void check_status_options(const struct verb *verb, const struct status_op
 		misuse("--all", "goes with neither --summary nor --wait");
 }
 
+static void check_output_options(const struct verb *verb, const struct command *command)
+{
+	if (command->prometheus && !(verb->flags & TAKES_PROMETHEUS))
+		misuse(verb->name, "takes no --prometheus");
+	if (command->pcap && !(verb->flags & TAKES_PCAP))
+		misuse(verb->name, "takes no --pcap");
+	if (command->config && !(verb->flags & EXAMINES))
+		misuse(verb->name, "takes no --config");
+	if (command->json && (command->prometheus || pcap_takes_output(command)))
+		misuse("--json", "goes with neither --prometheus nor --pcap -");
+}
+
 static json_t *make_request(const struct verb *verb, const struct command *command, int count,
 			    char **operands)
 {
@@ -295,6 +340,7 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 	if (command->anonymous && !(verb->flags & TAKES_ANONYMOUS))
 		misuse(verb->name, "takes no --anonymous");
 	check_status_options(verb, &command->overview);
+	check_output_options(verb, command);
 	request = json_pack("{ss}", "verb", verb->name);
 	if ((command->ue && json_object_set_new(request, "ue", json_string(command->ue))) ||
 	    (takes_uri && json_object_set_new(request, "uri", json_string(operands[0]))))
@@ -322,8 +368,9 @@ static bool present(const struct verb *verb, const struct command *command, json
 	if (command->json) {
 		json_dumpf(message, stdout, JSON_COMPACT | JSON_ENSURE_ASCII);
 		putchar('\n');
-	} else if (!failed || json_object_get(message, "summary")) {
-		verb->show(message);
+	} else if (!pcap_takes_output(command) &&
+		   (!failed || verb->flags & EXAMINES || json_object_get(message, "summary"))) {
+		(command->prometheus ? show_prometheus : verb->show)(message);
 	}
 	written = !fflush(stdout);
 	if (failed)
@@ -332,15 +379,36 @@ static bool present(const struct verb *verb, const struct command *command, json
 	return written && !failed;
 }
 
+/* The file is made once imsd has agreed, so that a mistake does not empty an old one. */
+static json_t *capture(const char *path, FILE **pcap, json_t *message)
+{
+	struct error err;
+
+	if (json_is_false(json_object_get(message, "ok")))
+		return message;
+	if (!*pcap)
+		*pcap = pcap_create(path, &err);
+	if (*pcap && !pcap_add(*pcap, message, &err))
+		return message;
+	json_decref(message);
+	return daemon_read(NULL, &err);
+}
+
 static bool converse(const struct verb *verb, const struct command *command, const json_t *request)
 {
 	struct error err;
-	FILE *stream = daemon_ask(command->socket, request, &err);
+	FILE *stream = daemon_ask(command->socket, request, &err), *pcap = NULL;
 	bool ok;
 
 	do {
-		ok = present(verb, command, daemon_read(stream, &err));
+		json_t *message = daemon_read(stream, &err);
+
+		if (command->pcap)
+			message = capture(command->pcap, &pcap, message);
+		ok = present(verb, command, message);
 	} while (ok && verb->flags & STREAMS);
+	if (pcap)
+		fclose(pcap);
 	if (stream)
 		fclose(stream);
 	return ok;
@@ -348,19 +416,25 @@ static bool converse(const struct verb *verb, const struct command *command, con
 
 int main(int argc, char **argv)
 {
-	struct command command = { .socket = DEFAULT_CONTROL_PATH };
+	struct command command = { 0 };
 	const struct verb *verb;
 	json_t *request;
 	bool ok;
 
 	/* The first pass stops at the verb, since "sigcomp" has options of its own. */
-	parse_options(&command, argc, argv, "+s:u:h");
+	parse_options(&command, argc, argv, "+s:u:c:h");
 	if (optind < argc && !strcmp(argv[optind], "sigcomp"))
 		return sigcomp_command(argc - optind, argv + optind, command.json);
-	parse_options(&command, argc, argv, "s:u:h");
+	parse_options(&command, argc, argv, "s:u:c:h");
 	verb = find_verb(argv[optind]);
 	request = make_request(verb, &command, argc - optind - 1, argv + optind + 1);
-	if (verb->flags & SUMS_UP)
+	if (!command.socket && !(verb->flags & EXAMINES))
+		command.socket = DEFAULT_CONTROL_PATH;
+	if (verb->flags & EXAMINES)
+		ok = present(verb, &command,
+			     doctor_examine(command.config ? command.config : DEFAULT_CONFIG_PATH,
+					    command.socket, command.ue));
+	else if (verb->flags & SUMS_UP)
 		ok = present(verb, &command,
 			     status_ask(command.socket, request, &command.overview, command.json));
 	else

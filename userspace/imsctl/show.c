@@ -164,6 +164,12 @@ void show_event(json_t *event)
 	end_with_reason(event);
 }
 
+void show_reloaded(json_t *reply)
+{
+	printf("reloaded: %lld added, %lld changed, %lld removed\n", number_of(reply, "added"),
+	       number_of(reply, "changed"), number_of(reply, "removed"));
+}
+
 void show_registered(json_t *reply)
 {
 	printf("registered\n");

@@ -13,6 +13,7 @@ void show_status(json_t *reply);
 void show_sets(json_t *reply);
 void show_stats(json_t *reply);
 void show_event(json_t *event);
+void show_reloaded(json_t *reply);
 void show_registered(json_t *reply);
 void show_deregistered(json_t *reply);
 void show_call_active(json_t *reply);

@@ -62,16 +62,25 @@ static int open_card(struct account *account, struct loop *loop, const struct ue
 	return 0;
 }
 
-int account_open(struct account *account, struct ue_env *env, const struct ue_config *config,
-		 const char *state_dir, struct error *err)
+int account_check(const struct datapath *datapath, const struct ue_config *config,
+		  struct error *err)
 {
-	int ret;
+	if (config->transport != TRANSPORT_USE_TCP || datapath_kind(datapath) != DATAPATH_USER)
+		return 0;
+	return error_set(
+		err, EINVAL,
+		"[ue %s] has transport = tcp, but the user datapath is UDP only; load ims.ko, or use udp",
+		config->name);
+}
 
-	if (config->transport == TRANSPORT_USE_TCP && datapath_kind(env->datapath) == DATAPATH_USER)
-		return error_set(
-			err, EINVAL,
-			"[ue %s] has transport = tcp, but the user datapath is UDP only; load ims.ko, or use udp",
-			config->name);
+static int equip(struct account *account, struct ue_env *env, const char *state_dir,
+		 struct error *err)
+{
+	const struct ue_config *config = &account->section->ue;
+	int ret = account_check(env->datapath, config, err);
+
+	if (ret)
+		return ret;
 	account->equipment.access = access_new(env->loop, &config->access);
 	if (!account->equipment.access)
 		return error_set(err, ENOMEM, "out of memory");
@@ -88,6 +97,22 @@ int account_open(struct account *account, struct ue_env *env, const struct ue_co
 	return account->ue ? 0 : error_set(err, ENOMEM, "out of memory");
 }
 
+struct account *account_open(struct ue_env *env, struct ue_section *section, const char *state_dir,
+			     struct error *err)
+{
+	struct account *account = calloc(1, sizeof(*account));
+
+	if (!account) {
+		error_format(err, "out of memory");
+		return NULL;
+	}
+	account->section = ue_section_get(section);
+	if (!equip(account, env, state_dir, err))
+		return account;
+	account_close(account);
+	return NULL;
+}
+
 void account_close(struct account *account)
 {
 	struct sim *sim = account->equipment.sim;
@@ -98,4 +123,6 @@ void account_close(struct account *account)
 		sim->free(sim);
 	access_free(account->equipment.access);
 	store_close(account->store);
+	ue_section_put(account->section);
+	free(account);
 }

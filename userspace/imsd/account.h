@@ -1,19 +1,28 @@
 /* SPDX-License-Identifier: MIT */
-/* One UE, with the SIM, the modem and the stored state that it runs on. */
+/* One UE, with its settings and the SIM, the modem and the stored state that it runs on. */
 #ifndef IMSD_ACCOUNT_H
 #define IMSD_ACCOUNT_H
 
+#include "imsd/section.h"
 #include "ue/ue.h"
 
 struct account {
+	struct table_node node;
+	struct ue_section *section;
 	struct store *store;
 	struct ue_equipment equipment;
 	struct ue *ue;
+	bool dismissed;
+	bool listed; /* a reload's mark */
 };
 
-/* @account starts as all zeros. Call account_close() whatever the result. */
-int account_open(struct account *account, struct ue_env *env, const struct ue_config *config,
-		 const char *state_dir, struct error *err);
+/* Whether such a UE can run on @datapath at all. */
+int account_check(const struct datapath *datapath, const struct ue_config *config,
+		  struct error *err);
+
+/* It takes a reference to @section. */
+struct account *account_open(struct ue_env *env, struct ue_section *section, const char *state_dir,
+			     struct error *err);
 void account_close(struct account *account);
 
 #endif

@@ -7,40 +7,143 @@
 #include "base/file.h"
 #include "imsd/agent.h"
 
-/* While stopping, how long the network may confirm nothing before the UEs that queue give up. */
-#define STOP_PATIENCE_MS (20 * MS_PER_S)
+/* How long the network may confirm no deregistration before the UEs that queue give up. */
+#define DEPARTURE_PATIENCE_MS (20 * MS_PER_S)
 /* For the control socket, files, calls, and the unprotected ports of UEs on their way. */
 #define SPARE_DESCRIPTORS 256
 
-static void on_stop_patience_over(struct timer *timer)
+static u32 hash_name(const char *name)
 {
-	struct agent *agent = container_of(timer, struct agent, stop_patience);
+	return table_hash(0, name, strlen(name));
+}
 
-	if (!pacer_has_queue(&agent->env.pacer))
+struct account *agent_find(const struct agent *agent, const char *name)
+{
+	table_for_each_match(node, &agent->by_name, hash_name(name)) {
+		struct account *account = container_of(node, struct account, node);
+
+		if (!strcmp(name, account->section->ue.name))
+			return account;
+	}
+	return NULL;
+}
+
+struct ue *agent_find_ue(const struct agent *agent, const char *name, struct error *err)
+{
+	struct account *account = name ? agent_find(agent, name) : NULL;
+
+	if (!name && agent->account_count == 1)
+		account = agent->accounts[0];
+	if (account)
+		return account->ue;
+	if (name)
+		error_format(err, "there is no UE \"%.64s\"; \"imsctl status\" lists them", name);
+	else
+		error_format(err, "there are %zu UEs; name one with -u", agent->account_count);
+	return NULL;
+}
+
+static int make_room(struct agent *agent, struct error *err)
+{
+	size_t capacity = 2 * agent->capacity + 1;
+	struct account **accounts;
+
+	if (agent->account_count < agent->capacity)
+		return 0;
+	accounts = reallocarray(agent->accounts, capacity, sizeof(struct account *));
+	if (!accounts)
+		return error_set(err, ENOMEM, "out of memory");
+	agent->accounts = accounts;
+	agent->capacity = capacity;
+	return 0;
+}
+
+struct account *agent_add(struct agent *agent, struct ue_section *section, struct error *err)
+{
+	struct account *account = NULL;
+
+	if (!make_room(agent, err))
+		account = account_open(&agent->env, section, agent->daemon->state_dir, err);
+	if (!account)
+		return NULL;
+	agent->accounts[agent->account_count++] = account;
+	table_add(&agent->by_name, &account->node, hash_name(section->ue.name));
+	return account;
+}
+
+static void tell_observer(struct agent *agent, struct ue *ue, const struct ue_event *event)
+{
+	if (agent->observer)
+		agent->observer(agent->observer_ctx, ue, event);
+}
+
+static void remove_dismissed(struct agent *agent)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < agent->account_count; i++) {
+		struct account *account = agent->accounts[i];
+
+		if (!account->dismissed) {
+			agent->accounts[kept++] = account;
+			continue;
+		}
+		tell_observer(agent, account->ue, &(struct ue_event){ .type = UE_EVENT_REMOVAL });
+		table_del(&agent->by_name, &account->node);
+		account_close(account);
+	}
+	agent->account_count = kept;
+	agent->still_leaving = 0;
+}
+
+static void on_departure(struct timer *timer)
+{
+	struct agent *agent = container_of(timer, struct agent, departure);
+
+	/* With no queue, each of the last ones gives up by itself. */
+	if (agent->still_leaving && !pacer_has_queue(&agent->env.pacer))
 		return;
-	log_warning("the network does not answer, so %zu UEs stay registered there",
-		    agent->still_leaving);
-	loop_stop(agent->env.loop);
+	if (agent->still_leaving)
+		log_warning("the network does not answer, so %zu UEs stay registered there",
+			    agent->still_leaving);
+	remove_dismissed(agent);
+	agent->departed(agent->departed_ctx);
+}
+
+void agent_await_departure(struct agent *agent, void (*fn)(void *ctx), void *ctx)
+{
+	agent->departed = fn;
+	agent->departed_ctx = ctx;
+	timer_start(&agent->departure, agent->still_leaving ? DEPARTURE_PATIENCE_MS : 0);
+}
+
+void agent_dismiss(struct agent *agent, struct account *account)
+{
+	if (account->dismissed)
+		return;
+	ue_deregister(account->ue);
+	account->dismissed = true;
+	agent->still_leaving += ue_state(account->ue) != UE_IDLE;
 }
 
 static void on_event(struct ue_env *env, struct ue *ue, const struct ue_event *event)
 {
 	struct agent *agent = container_of(env, struct agent, env);
+	const struct account *account;
 
-	if (agent->observer)
-		agent->observer(agent->observer_ctx, ue, event);
-	if (!agent->stopping || event->type != UE_EVENT_REGISTRATION || event->state != UE_IDLE)
+	tell_observer(agent, ue, event);
+	if (!agent->still_leaving || event->type != UE_EVENT_REGISTRATION ||
+	    event->state != UE_IDLE)
 		return;
-	if (!event->reason)
-		timer_start(&agent->stop_patience, STOP_PATIENCE_MS);
-	if (!--agent->still_leaving)
-		loop_stop(env->loop);
+	account = agent_find(agent, ue_name(ue));
+	if (account && account->dismissed && (!--agent->still_leaving || !event->reason))
+		agent_await_departure(agent, agent->departed, agent->departed_ctx);
 }
 
 /* Each UE holds two protected ports and, through ims.ko, a listener and perhaps a connection. */
-static void provide_descriptors(struct datapath *datapath, size_t ue_count)
+void agent_expect(const struct agent *agent, size_t ue_count)
 {
-	size_t each = datapath_kind(datapath) == DATAPATH_KERNEL ? 4 : 2;
+	size_t each = datapath_kind(agent->env.datapath) == DATAPATH_KERNEL ? 4 : 2;
 	size_t needed = each * ue_count + SPARE_DESCRIPTORS;
 	struct rlimit limit;
 
@@ -74,7 +177,8 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 	struct ue_env *env = &agent->env;
 	int ret;
 
-	*agent = (struct agent){ .env = { .sigcomp = daemon->sigcomp, .event = on_event } };
+	*agent = (struct agent){ .env = { .sigcomp = daemon->sigcomp, .event = on_event },
+				 .daemon = daemon };
 	env->loop = loop_new(daemon->clock_rate, err);
 	if (env->loop)
 		env->datapath = datapath_open(env->loop, daemon->datapath, &env->sigcomp, err);
@@ -82,37 +186,40 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 		env->discovery = discovery_new(env->loop, daemon->dns, err);
 	if (!env->discovery)
 		return -EIO;
-	provide_descriptors(env->datapath, config->ue_count);
+	agent_expect(agent, config->ue_count);
 	pacer_init(&env->pacer, loop_timers(env->loop), daemon->pace);
-	timer_init(&agent->stop_patience, loop_timers(env->loop), on_stop_patience_over);
-	agent->accounts = calloc(config->ue_count + 1, sizeof(*agent->accounts));
-	if (!agent->accounts)
-		return error_set(err, ENOMEM, "out of memory");
+	timer_init(&agent->departure, loop_timers(env->loop), on_departure);
 	ret = prepare_state_dir(daemon->state_dir, err);
 	for (size_t i = 0; !ret && i < config->ue_count; i++)
-		ret = account_open(&agent->accounts[agent->account_count++], env,
-				   &config->ues[i]->ue, daemon->state_dir, err);
+		ret = agent_add(agent, config->ues[i], err) ? 0 : -EIO;
 	return ret;
 }
 
 void agent_close(struct agent *agent)
 {
-	agent->stopping = false;
-	timer_stop(&agent->stop_patience);
+	agent->stopping = true;
+	agent->still_leaving = 0;
+	timer_stop(&agent->departure);
 	for (size_t i = 0; i < agent->account_count; i++)
-		account_close(&agent->accounts[i]);
+		account_close(agent->accounts[i]);
 	free(agent->accounts);
+	table_free(&agent->by_name);
 	discovery_free(agent->env.discovery);
 	if (agent->env.datapath)
 		datapath_close(agent->env.datapath);
 	loop_free(agent->env.loop);
 }
 
-void agent_start(struct agent *agent, const struct config *config)
+void agent_start(struct agent *agent)
 {
 	for (size_t i = 0; i < agent->account_count; i++)
-		if (config->ues[i]->ue.auto_register)
-			ue_register(agent->accounts[i].ue);
+		if (agent->accounts[i]->section->ue.auto_register)
+			ue_register(agent->accounts[i]->ue);
+}
+
+static void stop_loop(void *loop)
+{
+	loop_stop(loop);
 }
 
 void agent_stop(struct agent *agent)
@@ -121,26 +228,8 @@ void agent_stop(struct agent *agent)
 		loop_stop(agent->env.loop);
 		return;
 	}
-	for (size_t i = 0; i < agent->account_count; i++) {
-		ue_deregister(agent->accounts[i].ue);
-		agent->still_leaving += ue_state(agent->accounts[i].ue) != UE_IDLE;
-	}
 	agent->stopping = true;
-	timer_start(&agent->stop_patience, STOP_PATIENCE_MS);
-	if (!agent->still_leaving)
-		loop_stop(agent->env.loop);
-}
-
-struct ue *agent_find_ue(const struct agent *agent, const char *name, struct error *err)
-{
-	if (!name && agent->account_count == 1)
-		return agent->accounts[0].ue;
-	for (size_t i = 0; name && i < agent->account_count; i++)
-		if (!strcmp(name, ue_name(agent->accounts[i].ue)))
-			return agent->accounts[i].ue;
-	if (name)
-		error_format(err, "there is no UE \"%.64s\"; \"imsctl status\" lists them", name);
-	else
-		error_format(err, "there are %zu UEs; name one with -u", agent->account_count);
-	return NULL;
+	for (size_t i = 0; i < agent->account_count; i++)
+		agent_dismiss(agent, agent->accounts[i]);
+	agent_await_departure(agent, stop_loop, agent->env.loop);
 }

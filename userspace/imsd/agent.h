@@ -8,26 +8,43 @@
 
 struct agent {
 	struct ue_env env;
-	struct account *accounts;
-	size_t account_count;
+	const struct daemon_section *daemon;
+	struct account **accounts;
+	size_t account_count, capacity;
+	struct table by_name;
 	bool stopping;
+
 	size_t still_leaving;
-	struct timer stop_patience;
+	struct timer departure;
+	void (*departed)(void *ctx);
+	void *departed_ctx;
+
 	void (*observer)(void *ctx, struct ue *ue, const struct ue_event *event);
 	void *observer_ctx;
 };
 
-/* @config must outlive the agent. Call agent_close() whatever the result. */
+/* Only @config's [daemon] must outlive the agent. Call agent_close() whatever the result. */
 int agent_open(struct agent *agent, const struct config *config, struct error *err);
 void agent_close(struct agent *agent);
 
 /* Registers the UEs that do so by themselves. */
-void agent_start(struct agent *agent, const struct config *config);
+void agent_start(struct agent *agent);
 
 /* Hangs up and deregisters, then stops the loop. A second call stops it at once. */
 void agent_stop(struct agent *agent);
 
+struct account *agent_find(const struct agent *agent, const char *name);
 /* With no @name, the only UE. */
 struct ue *agent_find_ue(const struct agent *agent, const char *name, struct error *err);
+
+/* The new UE is idle. */
+struct account *agent_add(struct agent *agent, struct ue_section *section, struct error *err);
+/* Warns if the limit on descriptors is too low for this many. */
+void agent_expect(const struct agent *agent, size_t ue_count);
+
+/* Has the UE hang up and deregister for good. */
+void agent_dismiss(struct agent *agent, struct account *account);
+/* Once all that are dismissed have left, removes them and calls @fn, from the event loop. */
+void agent_await_departure(struct agent *agent, void (*fn)(void *ctx), void *ctx);
 
 #endif

@@ -2,6 +2,8 @@
 #include <errno.h>
 #include <ini.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
 
 #include "imsd/config.h"
 #include "imsd/textfile.h"
@@ -39,7 +41,7 @@ static int add_ue(void *ctx, struct ue_section *account, struct error *err)
 			reallocarray(config->ues, capacity, sizeof(struct ue_section *));
 
 		if (!ues) {
-			ue_section_free(account);
+			ue_section_put(account);
 			return error_set(err, ENOMEM, "out of memory");
 		}
 		config->ues = ues;
@@ -281,6 +283,11 @@ static int complete(struct config *config, const char *path, struct error *err)
 	return 0;
 }
 
+void config_guard_process(void)
+{
+	prctl(PR_SET_DUMPABLE, 0);
+}
+
 int config_load(struct config *config, const char *path, struct error *err)
 {
 	struct buf text = { 0 };
@@ -304,18 +311,67 @@ int config_load(struct config *config, const char *path, struct error *err)
 	return ret ? ret : check_unique(config, path, "private identity", impi_of, err);
 }
 
-void config_clear(struct config *config)
+void config_release_ues(struct config *config)
 {
 	for (size_t i = 0; i < config->ue_count; i++)
-		ue_section_free(config->ues[i]);
+		ue_section_put(config->ues[i]);
 	free(config->ues);
+	config->ues = NULL;
+	config->ue_count = 0;
 	while (config->rosters) {
 		struct roster *roster = config->rosters;
 
 		config->rosters = roster->next;
 		roster_free(roster);
 	}
-	section_clear(&config->daemon.section);
+}
+
+void config_clear(struct config *config)
+{
+	config_release_ues(config);
+	if (config->daemon.section.type)
+		section_clear(&config->daemon.section);
+}
+
+static void check_exposure(const char *path, exposure_fn *fn, void *ctx)
+{
+	struct stat info;
+	struct error why;
+
+	if (stat(path, &info) || !S_ISREG(info.st_mode) || !(info.st_mode & S_IROTH))
+		return;
+	error_format(&why, "%s holds keys, and every user can read it; run chmod o-r on it", path);
+	fn(ctx, why.text);
+}
+
+void config_find_exposure(const struct config *config, const char *path, exposure_fn *fn, void *ctx)
+{
+	bool in_main_file = false;
+	const char *last = NULL;
+
+	for (size_t i = 0; i < config->ue_count; i++) {
+		const struct ue_section *account = config->ues[i];
+		const struct section *own = &account->section;
+
+		in_main_file |=
+			section_has_secret(account->common ? &account->common->section : own);
+		if (own->path && own->path != last && section_has_secret(own)) {
+			last = own->path;
+			check_exposure(last, fn, ctx);
+		}
+	}
+	if (in_main_file)
+		check_exposure(path, fn, ctx);
+}
+
+static void warn(void *ctx, const char *text)
+{
+	log_warning("%s", text);
+}
+
+void config_warn_of_exposure(const struct config *config, const char *path)
+{
+	config_find_exposure(config, path, warn, NULL);
 }
 
 void config_show(const struct config *config, struct buf *out)

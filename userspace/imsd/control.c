@@ -15,6 +15,7 @@
 
 struct control {
 	struct agent *agent;
+	struct reload *reload;
 	struct sockaddr_un address;
 	struct listener listener;
 	struct list peers;
@@ -36,6 +37,7 @@ static void on_gone(struct client *client)
 {
 	struct peer *peer = container_of(client, struct peer, talk.client);
 
+	verb_abandon(&peer->talk);
 	client_close(client);
 	list_del(&peer->link);
 	peer->control->peer_count--;
@@ -67,6 +69,7 @@ static void on_connection(struct listener *listener, int fd, const struct addr *
 	}
 	peer->control = control;
 	peer->talk.agent = control->agent;
+	peer->talk.reload = control->reload;
 	list_add_tail(&peer->link, &control->peers);
 	control->peer_count++;
 }
@@ -77,6 +80,14 @@ static void on_event(void *ctx, struct ue *ue, const struct ue_event *event)
 
 	list_for_each_entry(struct peer, peer, &control->peers, link)
 		verb_observe(&peer->talk, ue, event);
+}
+
+static void on_reloaded(void *ctx, const struct reload_outcome *outcome)
+{
+	struct control *control = ctx;
+
+	list_for_each_entry(struct peer, peer, &control->peers, link)
+		verb_observe_reload(&peer->talk, outcome);
 }
 
 /* A socket that nobody listens on was left by an imsd that was killed. */
@@ -117,7 +128,8 @@ static int bind_socket(const struct sockaddr_un *address)
 	return ret;
 }
 
-struct control *control_open(struct agent *agent, const char *path, struct error *err)
+struct control *control_open(struct agent *agent, struct reload *reload, const char *path,
+			     struct error *err)
 {
 	struct control *control = calloc(1, sizeof(*control));
 	int ret = -ENOMEM;
@@ -139,6 +151,9 @@ struct control *control_open(struct agent *agent, const char *path, struct error
 		return NULL;
 	}
 	control->agent = agent;
+	control->reload = reload;
+	reload->observer = on_reloaded;
+	reload->observer_ctx = control;
 	list_init(&control->peers);
 	agent->observer = on_event;
 	agent->observer_ctx = control;
@@ -148,6 +163,7 @@ struct control *control_open(struct agent *agent, const char *path, struct error
 void control_close(struct control *control)
 {
 	control->agent->observer = NULL;
+	control->reload->observer = NULL;
 	list_for_each_entry_safe(struct peer, peer, &control->peers, link)
 		on_gone(&peer->talk.client);
 	unlink(control->address.sun_path);

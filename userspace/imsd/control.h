@@ -3,11 +3,12 @@
 #ifndef IMSD_CONTROL_H
 #define IMSD_CONTROL_H
 
-#include "imsd/agent.h"
+#include "imsd/reload.h"
 
 struct control;
 
-struct control *control_open(struct agent *agent, const char *path, struct error *err);
+struct control *control_open(struct agent *agent, struct reload *reload, const char *path,
+			     struct error *err);
 void control_close(struct control *control);
 
 #endif

@@ -9,7 +9,7 @@ static bool write_part(struct client_source *source, struct client *client)
 	const struct agent *agent = listing->agent;
 
 	while (listing->next < agent->account_count) {
-		const struct ue *ue = agent->accounts[listing->next].ue;
+		const struct ue *ue = agent->accounts[listing->next]->ue;
 		json_t *items;
 
 		if (client->out.len >= PART_SIZE || client->broken)

@@ -11,31 +11,40 @@
 #include "base/paths.h"
 #include "base/version.h"
 #include "imsd/control.h"
+#include "imsd/supervisor.h"
 
 #define EXIT_MISUSE 2
 
 static const char usage[] =
 	"Usage: imsd [-c FILE] [--check]\n"
-	"Runs IMS UEs in the foreground. SIGTERM hangs up, deregisters and exits.\n"
+	"Runs IMS UEs in the foreground. SIGTERM hangs up, deregisters and exits;\n"
+	"SIGHUP reloads the configuration.\n"
 	"\n"
 	"  -c, --config FILE  the configuration (default " DEFAULT_CONFIG_PATH ")\n"
 	"      --check        validate it, print the settings in force, and exit\n"
 	"      --version      show the version\n"
 	"  -h, --help         show this text\n";
 
-struct signals {
-	struct watch watch;
-	struct agent *agent;
+struct daemon {
+	struct agent agent;
+	struct reload reload;
+	struct watch signals;
 };
 
 static void on_signal(struct watch *watch, unsigned int events)
 {
+	struct daemon *daemon = container_of(watch, struct daemon, signals);
 	struct signalfd_siginfo info;
 
 	if (read(watch->fd, &info, sizeof(info)) != sizeof(info))
 		return;
-	log_info("stopping");
-	agent_stop(container_of(watch, struct signals, watch)->agent);
+	if (info.ssi_signo != SIGHUP) {
+		log_info("stopping");
+		supervisor_tell_stopping();
+		agent_stop(&daemon->agent);
+	} else if (!daemon->agent.stopping) {
+		reload_start(&daemon->reload);
+	}
 }
 
 static int open_signal_fd(void)
@@ -46,42 +55,51 @@ static int open_signal_fd(void)
 	sigemptyset(&set);
 	sigaddset(&set, SIGTERM);
 	sigaddset(&set, SIGINT);
+	sigaddset(&set, SIGHUP);
 	sigprocmask(SIG_BLOCK, &set, NULL);
 	return signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
 }
 
-static int serve(struct agent *agent, const struct config *config, int signal_fd, struct error *err)
+static int serve(struct daemon *daemon, int signal_fd, struct error *err)
 {
-	struct control *control = control_open(agent, config->daemon.control, err);
-	struct signals signals = { .agent = agent };
+	struct agent *agent = &daemon->agent;
+	struct control *control = control_open(agent, &daemon->reload, agent->daemon->control, err);
+	struct supervisor supervisor;
 	int ret;
 
 	if (!control)
 		return -EIO;
-	ret = watch_start(&signals.watch, agent->env.loop, signal_fd, POLLIN, on_signal);
+	ret = watch_start(&daemon->signals, agent->env.loop, signal_fd, POLLIN, on_signal);
 	if (!ret) {
-		agent_start(agent, config);
+		agent_start(agent);
+		supervisor_start(&supervisor, agent->env.loop);
 		ret = loop_run(agent->env.loop);
+		supervisor_stop(&supervisor);
 	}
 	if (ret)
 		error_format(err, "the event loop has failed: %s", strerror(-ret));
-	watch_stop(&signals.watch);
+	watch_stop(&daemon->signals);
 	control_close(control);
 	return ret;
 }
 
-static int run(const struct config *config, struct error *err)
+static int run(struct config *config, const char *path, struct error *err)
 {
 	int signal_fd = open_signal_fd(), ret;
-	struct agent agent;
+	struct daemon daemon = { 0 };
 
 	if (signal_fd < 0)
 		return error_set(err, EIO, "cannot watch for signals: %m");
 	log_set_level(config->daemon.log_level);
-	ret = agent_open(&agent, config, err);
-	if (!ret)
-		ret = serve(&agent, config, signal_fd, err);
-	agent_close(&agent);
+	ret = agent_open(&daemon.agent, config, err);
+	/* So that the keys of a UE go when a reload removes it. */
+	config_release_ues(config);
+	if (!ret) {
+		reload_init(&daemon.reload, &daemon.agent, path);
+		ret = serve(&daemon, signal_fd, err);
+		reload_clear(&daemon.reload);
+	}
+	agent_close(&daemon.agent);
 	close(signal_fd);
 	return ret;
 }
@@ -127,9 +145,12 @@ int main(int argc, char **argv)
 	OPENSSL_init_crypto(OPENSSL_INIT_NO_LOAD_CRYPTO_STRINGS | OPENSSL_INIT_NO_ADD_ALL_CIPHERS |
 				    OPENSSL_INIT_NO_ADD_ALL_DIGESTS,
 			    NULL);
+	config_guard_process();
 	ret = config_load(&config, path, &err);
-	if (!ret)
-		ret = check ? show(&config, &err) : run(&config, &err);
+	if (!ret) {
+		config_warn_of_exposure(&config, path);
+		ret = check ? show(&config, &err) : run(&config, path, &err);
+	}
 	if (ret)
 		log_error("%s", err.text);
 	config_clear(&config);

@@ -92,21 +92,13 @@ static void add_label(json_t *object, const char *key, struct str label)
 static int add_body(json_t *object, const struct content *content)
 {
 	struct str body = buf_str(&content->body);
-	struct buf encoded = { 0 };
-	char *room;
-	int ret;
 
 	if (content->body.failed)
 		return -1;
 	if (content->is_text)
 		return json_object_set_new(object, "text",
 					   json_stringn(body.p ? body.p : "", body.len));
-	room = buf_reserve(&encoded, BASE64_SIZE(body.len));
-	if (room)
-		base64_encode(room, body.p, body.len);
-	ret = json_object_set_new(object, "base64", json_string(room));
-	buf_free(&encoded);
-	return ret;
+	return report_add_base64(object, body);
 }
 
 static int add_parts(json_t *object, const struct message *message)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
+#include <time.h>
 
+#include "base/encoding.h"
 #include "base/unicode.h"
 #include "imsd/report.h"
 #include "imsd/summary.h"
@@ -26,6 +28,18 @@ void report_add_text(json_t *object, const char *key, const char *text)
 	text_sanitize(safe);
 	json_object_set_new(object, key, json_string(safe));
 	free(safe);
+}
+
+int report_add_base64(json_t *object, struct str bytes)
+{
+	char *text = malloc(BASE64_SIZE(bytes.len));
+	int ret;
+
+	if (text)
+		base64_encode(text, bytes.p, bytes.len);
+	ret = json_object_set_new(object, "base64", json_string(text));
+	free(text);
+	return ret;
 }
 
 static void add_flag(json_t *object, const char *key, bool set)
@@ -193,6 +207,7 @@ json_t *report_stats(const struct agent *agent)
 	struct error err;
 
 	add_agent_counters(add_new(reply, "agent", json_object()), &agent->env.counters);
+	add_new(reply, "summary", summary_report(agent, NULL));
 	if (!ret)
 		return reply;
 	json_decref(reply);
@@ -215,5 +230,25 @@ json_t *report_event(const struct ue *ue, const struct ue_event *event)
 	}
 	report_add_nonzero(object, "status", event->status);
 	report_add_text(object, "reason", event->reason);
+	return object;
+}
+
+json_t *report_sip(const struct ue *ue, const struct sip_trace *sip)
+{
+	json_t *object = json_pack("{ss}", "event", "sip");
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	report_add_text(object, "ue", ue_name(ue));
+	report_add_number(object, "time_us", (u64)now.tv_sec * 1000000 + (u64)now.tv_nsec / 1000);
+	report_add_text(object, "direction", sip->sent ? "out" : "in");
+	report_add_text(object, "transport", sip->tcp ? "tcp" : "udp");
+	report_add_text(object, "local", addr_ip_text(&sip->local).text);
+	report_add_number(object, "local_port", addr_port(&sip->local));
+	report_add_text(object, "remote", addr_ip_text(&sip->remote).text);
+	report_add_number(object, "remote_port", addr_port(&sip->remote));
+	add_flag(object, "protected", sip->protected);
+	add_flag(object, "compressed", sip->compressed);
+	report_add_base64(object, sip->text);
 	return object;
 }

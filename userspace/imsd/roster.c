@@ -38,7 +38,7 @@ struct roster *roster_new(struct str name)
 
 void roster_free(struct roster *roster)
 {
-	ue_section_free(roster->common);
+	ue_section_put(roster->common);
 	free(roster->file);
 	free(roster->ignore);
 	free(roster->path);

@@ -7,7 +7,7 @@
 
 struct roster {
 	struct roster *next;
-	struct ue_section *common; /* it must outlive the rows */
+	struct ue_section *common;
 	char *file, *ignore;
 	char *path; /* of @file, from the working directory */
 	struct buf used, ignored; /* the columns, for people */

@@ -237,6 +237,36 @@ void section_show_given(const struct section *section, struct buf *out)
 	show(section, section->given, "", out);
 }
 
+const char *section_difference(const struct section *a, const struct section *b,
+			       const char *const *keys)
+{
+	for (; *keys; keys++) {
+		struct buf one = { 0 }, other = { 0 };
+		bool same;
+
+		show(a, bit_of(a, *keys), "", &one);
+		show(b, bit_of(b, *keys), "", &other);
+		same = str_eq(buf_str(&one), buf_str(&other));
+		buf_free(&one);
+		buf_free(&other);
+		if (!same)
+			break;
+	}
+	return *keys;
+}
+
+bool section_has_secret(const struct section *section)
+{
+	for (size_t i = 0; i < section->type->count; i++) {
+		const struct setting_kind *kind = section->type->settings[i].kind;
+
+		if ((section->given & ~section->inherited) >> i & 1 &&
+		    (kind == &setting_key || kind == &setting_secret || kind == &setting_pin))
+			return true;
+	}
+	return false;
+}
+
 void section_clear(struct section *section)
 {
 	for (size_t i = 0; i < section->type->count; i++) {
@@ -427,6 +457,36 @@ static int pack_names(struct ue_section *account, struct error *err)
 	return 0;
 }
 
+static struct ims_span span_of(const char *text)
+{
+	return text ? (struct ims_span){ text, strlen(text) + 1 } : (struct ims_span){ "", 1 };
+}
+
+static int make_digest(struct ue_section *account, struct error *err)
+{
+	const struct section *section = &account->section;
+	const struct ue_config *ue = &account->ue;
+	struct buf shown = { 0 };
+	bool failed;
+
+	for (size_t i = 0; i < section->type->count; i++) {
+		const struct setting *setting = &section->type->settings[i];
+
+		if (setting->kind != &setting_key)
+			setting->kind->show(setting, (const char *)section + setting->offset,
+					    &shown);
+		buf_puts(&shown, "\n");
+	}
+	ims_sha1((struct ims_span[]){ span_of(shown.data),
+				      span_of(ue->password),
+				      span_of(ue->pin),
+				      { &ue->keys, sizeof(ue->keys) } },
+		 4, account->digest);
+	failed = shown.failed;
+	buf_free(&shown);
+	return failed ? error_set(err, ENOMEM, "out of memory") : 0;
+}
+
 static int complete_ue(struct section *section, struct error *err)
 {
 	struct ue_section *account = container_of(section, struct ue_section, section);
@@ -436,7 +496,9 @@ static int complete_ue(struct section *section, struct error *err)
 		return -EINVAL;
 	if (account->ue.timing.t2 < account->ue.timing.t1)
 		return error_set(err, EINVAL, "needs a t2 of at least t1");
-	return voice_complete_config(&account->ue, err) ? -EINVAL : pack_names(account, err);
+	if (voice_complete_config(&account->ue, err) || pack_names(account, err))
+		return -EINVAL;
+	return make_digest(account, err);
 }
 
 void daemon_section_init(struct daemon_section *daemon)
@@ -461,7 +523,7 @@ struct ue_section *ue_section_new(struct str name)
 
 	if (!account)
 		return NULL;
-	*account = (struct ue_section){ .section.type = &type, .null_encryption = true };
+	*account = (struct ue_section){ .section.type = &type, .null_encryption = true, .refs = 1 };
 	account->ue = (struct ue_config){
 		.name = str_dup(name),
 		.discovery = default_sources,
@@ -484,7 +546,7 @@ struct ue_section *ue_section_new(struct str name)
 	return NULL;
 }
 
-struct ue_section *ue_section_inherit(const struct ue_section *common)
+struct ue_section *ue_section_inherit(struct ue_section *common)
 {
 	struct ue_section *account = malloc(sizeof(*account));
 
@@ -493,12 +555,25 @@ struct ue_section *ue_section_inherit(const struct ue_section *common)
 	*account = *common;
 	account->section.inherited = common->section.given;
 	account->ue.name = NULL;
+	account->refs = 1;
+	account->common = ue_section_get(common);
 	return account;
 }
 
-void ue_section_free(struct ue_section *account)
+struct ue_section *ue_section_get(struct ue_section *account)
 {
-	clear_names(account);
-	section_clear(&account->section);
-	free(account);
+	account->refs++;
+	return account;
+}
+
+void ue_section_put(struct ue_section *account)
+{
+	while (account && !--account->refs) {
+		struct ue_section *common = account->common;
+
+		clear_names(account);
+		section_clear(&account->section);
+		free(account);
+		account = common;
+	}
 }

@@ -82,8 +82,8 @@ json_t *summary_report(const struct agent *agent, const struct ue *only)
 	struct summary summary = { 0 };
 
 	for (size_t i = 0; i < agent->account_count; i++)
-		if (!only || only == agent->accounts[i].ue)
-			count_ue(&summary, agent->accounts[i].ue);
+		if (!only || only == agent->accounts[i]->ue)
+			count_ue(&summary, agent->accounts[i]->ue);
 	for (size_t i = 0; i < ARRAY_SIZE(summary.states); i++)
 		report_add_number(states, ue_state_names[i], summary.states[i]);
 	report_add_number(object, "total", summary.total);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <stdio.h>
 
 #include "imsd/messages.h"
 #include "imsd/report.h"
@@ -69,17 +70,62 @@ static int run_stats(struct conversation *talk, const struct arguments *args, st
 	return 0;
 }
 
+static void begin_stream(struct conversation *talk, enum awaited awaited)
+{
+	snprintf(talk->followed, sizeof(talk->followed), "%s", talk->ue ? ue_name(talk->ue) : "");
+	talk->ue = NULL;
+	talk->awaited = awaited;
+	client_notify(&talk->client, report_success());
+}
+
 static int run_monitor(struct conversation *talk, const struct arguments *args, struct error *err)
 {
-	talk->awaited = AWAIT_EVENTS;
-	client_notify(&talk->client, report_success());
+	begin_stream(talk, AWAIT_EVENTS);
 	return 0;
+}
+
+static int run_trace(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	talk->agent->env.tracers++;
+	begin_stream(talk, AWAIT_TRACE);
+	return 0;
+}
+
+void verb_abandon(struct conversation *talk)
+{
+	talk->agent->env.tracers -= talk->awaited == AWAIT_TRACE;
+}
+
+static int run_reload(struct conversation *talk, const struct arguments *args, struct error *err)
+{
+	if (talk->agent->stopping)
+		return error_set(err, ESHUTDOWN, "imsd is stopping");
+	if (talk->ue)
+		return error_set(err, EINVAL, "a reload is for all UEs; leave out -u");
+	talk->awaited = AWAIT_RELOAD;
+	reload_start(talk->reload);
+	return 0;
+}
+
+void verb_observe_reload(struct conversation *talk, const struct reload_outcome *outcome)
+{
+	json_t *message;
+
+	if (talk->awaited != AWAIT_RELOAD)
+		return;
+	message = outcome->failed ? report_failure(outcome->why.text) : report_success();
+	report_add_number(message, "added", outcome->added);
+	report_add_number(message, "changed", outcome->changed);
+	report_add_number(message, "removed", outcome->removed);
+	reply(talk, message);
 }
 
 static int run_register(struct conversation *talk, const struct arguments *args, struct error *err)
 {
 	if (talk->agent->stopping)
 		return error_set(err, ESHUTDOWN, "imsd is stopping");
+	if (agent_find(talk->agent, ue_name(talk->ue))->dismissed)
+		return error_set(err, EBUSY, "a reload is changing or removing this UE");
 	talk->awaited = AWAIT_REGISTRATION;
 	if (ue_state(talk->ue) == UE_REGISTERED)
 		reply(talk, report_success());
@@ -180,6 +226,8 @@ static const struct verb verbs[] = {
 	{ "sa", run_sa, false, false },
 	{ "stats", run_stats, false, false },
 	{ "monitor", run_monitor, false, false },
+	{ "trace", run_trace, false, false },
+	{ "reload", run_reload, false, false },
 	{ "register", run_register, true, false },
 	{ "deregister", run_deregister, true, false },
 	{ "call", run_call, true, true },
@@ -314,22 +362,36 @@ static void observe_call(struct conversation *talk, const struct ue_event *event
 		conclude(talk, event, failed);
 }
 
+static void monitor(struct client *client, struct ue *ue, const struct ue_event *event)
+{
+	if (event->type == UE_EVENT_DIGIT)
+		client_notify(client, voice_report_digit(ue, event));
+	else if (event->type == UE_EVENT_MESSAGE)
+		client_notify(client, messages_report_event(ue, event->message));
+	else if (event->type == UE_EVENT_REGISTRATION || event->type == UE_EVENT_CALL)
+		client_notify(client, report_event(ue, event));
+}
+
+static void observe_own_ue(struct conversation *talk, const struct ue_event *event)
+{
+	if (event->type == UE_EVENT_REMOVAL)
+		reply(talk, report_failure("the UE has been stopped meanwhile"));
+	else if (event->type == UE_EVENT_REGISTRATION)
+		observe_registration(talk, event);
+	else if (event->type == UE_EVENT_CALL && event->call.id == talk->id)
+		observe_call(talk, event);
+	else if (talk->awaited == AWAIT_RESPONSE && event->request == talk->id)
+		conclude(talk, event, event->failed);
+}
+
 void verb_observe(struct conversation *talk, struct ue *ue, const struct ue_event *event)
 {
-	if (!talk->awaited || (talk->ue && talk->ue != ue))
+	if (talk->ue == ue && talk->awaited)
+		observe_own_ue(talk, event);
+	else if (talk->ue || (*talk->followed && strcmp(talk->followed, ue_name(ue))))
 		return;
-	if (talk->awaited == AWAIT_EVENTS) {
-		if (event->type == UE_EVENT_DIGIT)
-			client_notify(&talk->client, voice_report_digit(ue, event));
-		else if (event->type == UE_EVENT_MESSAGE)
-			client_notify(&talk->client, messages_report_event(ue, event->message));
-		else if (event->type != UE_EVENT_REQUEST)
-			client_notify(&talk->client, report_event(ue, event));
-	} else if (event->type == UE_EVENT_REGISTRATION) {
-		observe_registration(talk, event);
-	} else if (event->type == UE_EVENT_CALL && event->call.id == talk->id) {
-		observe_call(talk, event);
-	} else if (talk->awaited == AWAIT_RESPONSE && event->request == talk->id) {
-		conclude(talk, event, event->failed);
-	}
+	else if (talk->awaited == AWAIT_EVENTS)
+		monitor(&talk->client, ue, event);
+	else if (talk->awaited == AWAIT_TRACE && event->type == UE_EVENT_SIP)
+		client_notify(&talk->client, report_sip(ue, event->sip));
 }

@@ -16,6 +16,7 @@ struct channel {
 	struct addr local; /* with the port that we send from */
 	struct addr remote; /* with the port that we send to */
 	u16 listening_port; /* for Via and Contact */
+	u16 peer_port_c; /* of a set */
 	u32 compartment; /* or 0 */
 	bool registered_by_tcp;
 	size_t proven_size; /* of a datagram that is known to have got through */

@@ -11,10 +11,8 @@
 
 /* RFC 3261 18.1.1 */
 #define LARGEST_UDP_REQUEST 1300
-/* Protected ports lie on both sides of those that Linux hands to other programs' connections. */
 #define FIRST_PORT 6000
-#define FIRST_EPHEMERAL_PORT 32768
-#define EPHEMERAL_PORTS 28232
+#define EPHEMERAL_PORTS (LINK_LAST_EPHEMERAL_PORT + 1 - LINK_FIRST_EPHEMERAL_PORT)
 #define PORT_COUNT (UINT16_MAX + 1 - FIRST_PORT - EPHEMERAL_PORTS)
 /* A prime that does not divide PORT_COUNT, so that a walk meets every port. */
 #define PORT_STRIDE 7919
@@ -146,7 +144,7 @@ int link_send(struct sip_endpoint *ep, const struct sip_flow *flow, struct str t
 	ret = flow->reliable ? connection_send(channel, flow, text) :
 			       send_datagram(channel, flow, text);
 	if (!ret)
-		trace_message(channel, "sent", flow, text);
+		trace_message(channel, NULL, flow, text);
 	return ret;
 }
 
@@ -187,7 +185,7 @@ void link_receive(struct channel *channel, const struct datagram *message, struc
 		return;
 	flow.channel = channel->id;
 	flow.compress = message->compressed;
-	trace_message(channel, "received", &flow, text);
+	trace_message(channel, &message->from, &flow, text);
 	msg = sip_parse(text);
 	if (msg)
 		deliver(channel, msg, message, &flow);
@@ -257,7 +255,7 @@ static u16 nth_port(u32 n)
 {
 	u32 port = FIRST_PORT + n % PORT_COUNT;
 
-	return (u16)(port < FIRST_EPHEMERAL_PORT ? port : port + EPHEMERAL_PORTS);
+	return (u16)(port < LINK_FIRST_EPHEMERAL_PORT ? port : port + EPHEMERAL_PORTS);
 }
 
 int link_open_protected(struct ue *ue, struct addr *local, struct datapath_socket **sock,

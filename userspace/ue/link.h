@@ -7,6 +7,10 @@
 #include "sip/endpoint.h"
 #include "ue/channel.h"
 
+/* Those that Linux hands to other programs' connections. Protected ports lie on both sides. */
+#define LINK_FIRST_EPHEMERAL_PORT 32768
+#define LINK_LAST_EPHEMERAL_PORT 60999
+
 struct compressor;
 
 struct link {

@@ -269,6 +269,7 @@ int security_install(struct ue *ue, const struct sip_message *response,
 		return ret;
 	set->theirs = *mechanism;
 	set->channel.remote = addr_with_port(&ue->link.unprotected.remote, mechanism->end.port_s);
+	set->channel.peer_port_c = mechanism->end.port_c;
 	set->channel.compartment = ue->link.compartment;
 	return add_to_datapath(ue, set, keys, err);
 }

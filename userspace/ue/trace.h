@@ -5,8 +5,8 @@
 #include "sip/endpoint.h"
 #include "ue/channel.h"
 
-/* Logs a SIP message at the debug level. */
-void trace_message(const struct channel *channel, const char *verb, const struct sip_flow *flow,
-		   struct str text);
+/* Shows a message in the debug log and to those who trace. @from is NULL for one that we sent. */
+void trace_message(const struct channel *channel, const struct addr *from,
+		   const struct sip_flow *flow, struct str text);
 
 #endif

@@ -53,6 +53,17 @@ enum ue_event_type {
 	UE_EVENT_DIGIT, /* DTMF in the call of that id */
 	UE_EVENT_REQUEST, /* a stand-alone request of ours has ended */
 	UE_EVENT_MESSAGE, /* one is in the inbox, whole */
+	UE_EVENT_SIP, /* only while someone traces */
+	UE_EVENT_REMOVAL, /* from its owner, which is about to free it */
+};
+
+struct sip_trace {
+	struct str text; /* with any keys blanked */
+	struct addr local, remote;
+	bool sent;
+	bool tcp;
+	bool protected;
+	bool compressed;
 };
 
 struct ue_event {
@@ -62,6 +73,7 @@ struct ue_event {
 	char digit;
 	u32 request;
 	const struct message *message;
+	const struct sip_trace *sip;
 	u32 parts; /* of an SMS, that the centre has taken */
 	u32 deleted; /* messages */
 	u8 cause; /* of an RP-ERROR, or 0 */
@@ -93,6 +105,7 @@ struct ue_env {
 	struct sigcomp_params sigcomp;
 	struct pacer pacer; /* of initial registrations and deregistrations */
 	struct ue_counters counters;
+	unsigned int tracers;
 	u32 last_spi;
 	u32 last_id; /* of calls and requests */
 	/* It may not call a verb, nor free the UE. */

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: MIT
+#include <stdio.h>
+
+#include "base/str.h"
+#include "imsctl/prometheus.h"
+#include "imsctl/show.h"
+
+/* The datapath's figures that may go down. */
+static const char *const gauges[] = { "sets", "compartments", "protected_ports" };
+
+static void begin_gauge(const char *name, const char *help)
+{
+	printf("# HELP ims_%s %s\n# TYPE ims_%s gauge\n", name, help, name);
+}
+
+static void show_group(const char *group, json_t *figures)
+{
+	const char *name;
+	json_t *value;
+
+	json_object_foreach(figures, name, value) {
+		bool is_gauge = str_index(str_from(name), gauges, ARRAY_SIZE(gauges)) >= 0;
+		char metric[96];
+
+		snprintf(metric, sizeof(metric), "ims_%s_%s%s", group, name,
+			 is_gauge ? "" : "_total");
+		printf("# HELP %s The %s's %s, as in imsctl stats.\n# TYPE %s %s\n%s %lld\n",
+		       metric, group, name, metric, is_gauge ? "gauge" : "counter", metric,
+		       json_integer_value(value));
+	}
+}
+
+void show_prometheus(json_t *reply)
+{
+	json_t *summary = json_object_get(reply, "summary"), *count;
+	const char *state;
+
+	begin_gauge("datapath_info", "The datapath in use.");
+	printf("ims_datapath_info{kind=\"%s\"} 1\n", text_of(reply, "datapath"));
+	begin_gauge("ues", "UEs by the state of their registration.");
+	json_object_foreach(json_object_get(summary, "states"), state, count)
+		printf("ims_ues{state=\"%s\"} %lld\n", state, json_integer_value(count));
+	begin_gauge("calls", "Calls in any state.");
+	printf("ims_calls %lld\n", number_of(summary, "calls"));
+	show_group("datapath", json_object_get(reply, "counters"));
+	show_group("agent", json_object_get(reply, "agent"));
+}
