@@ -7,7 +7,7 @@ DATAPATH ?= kernel
 python = env PYTHONPATH=selftests PYTHONDONTWRITEBYTECODE=1 REALTIME=$(REALTIME) $(PYTHON)
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: bytecode demo test conformance interop lint lint-format lint-scripts
+.PHONY: bytecode demo test conformance interop lint lint-format lint-includes lint-scripts
 
 # The guest cannot write to the checkout, and would compile the lab at every boot.
 bytecode:
@@ -50,10 +50,17 @@ tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) \
 
 lint:
 	@scripts/deps build guest lab test lint
-	+@$(submake) lint-format lint-scripts lint-module $(tidy_stamps)
+	+@$(submake) lint-format lint-includes lint-scripts lint-module $(tidy_stamps)
 
 lint-format:
 	@clang-format --dry-run --Werror $(c_files)
+
+# tsort fails on a circle: first among the directories, then among the files.
+includes = grep -rHo --include='*.[ch]' '^\#include "[^"]*' userspace kernel | \
+	sed -E 's,^(userspace|kernel)/,,; s,:.*", ,'
+lint-includes:
+	@$(includes) | sed -nE 's,/\S* (\w*)/.*, \1,p' | tsort >/dev/null
+	@$(includes) | tsort >/dev/null
 
 lint-scripts:
 	@shellcheck $(shell_files)

@@ -77,14 +77,9 @@ const char *access_network_info(const struct access *access)
 	return access->config->network_info;
 }
 
-bool access_reserves_media(const struct access *access)
-{
-	return access->config->reservation == RESERVATION_MODEM;
-}
-
 bool access_media_ready(const struct access *access)
 {
-	return !access_reserves_media(access) || access->modem->media.ready;
+	return access->config->reservation != RESERVATION_MODEM || access->modem->media.ready;
 }
 
 void access_set_card_numbers(struct access *access, const char *numbers)

@@ -76,9 +76,6 @@ const char *access_network_info(const struct access *access);
 /* Whether a call's media may flow: always, unless it takes a bearer that is not there yet. */
 bool access_media_ready(const struct access *access);
 
-/* Whether calls wait for such a bearer at all. */
-bool access_reserves_media(const struct access *access);
-
 /* @number is digits alone. */
 bool access_is_emergency_number(const struct access *access, struct str number);
 

@@ -3,22 +3,8 @@
 #ifndef ACCESS_LOCATE_H
 #define ACCESS_LOCATE_H
 
-#include "base/addr.h"
 #include "base/loop.h"
-
-#define MAX_PCSCFS 8
-
-/* A name or, without one, an address. @port is 0 if none was given. */
-struct pcscf_entry {
-	char *name;
-	struct addr addr;
-	u16 port;
-};
-
-struct pcscf_list {
-	struct pcscf_entry *entries;
-	size_t count;
-};
+#include "base/pcscf.h"
 
 enum pcscf_source {
 	PCSCF_SOURCE_PCO,

@@ -3,7 +3,7 @@
 #ifndef SIM_PROFILE_H
 #define SIM_PROFILE_H
 
-#include "access/locate.h"
+#include "base/pcscf.h"
 #include "sim/identity.h"
 #include "sim/uicc.h"
 
