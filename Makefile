@@ -92,3 +92,5 @@ include scripts/module.mk
 include scripts/check.mk
 include scripts/bench.mk
 include scripts/load.mk
+include scripts/install.mk
+include scripts/cross.mk

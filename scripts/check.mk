@@ -42,11 +42,11 @@ interop:
 	@$(python) -m interop --case '$(CASE)' --bin $(O) --out $(O)/interop
 
 c_files = $(shell find include kernel userspace selftests -name '*.[ch]' ! -name '*.mod.c')
-shell_files = $(shell grep -rIlE '^\#!.*\b(ba)?sh$$' .ci scripts selftests)
+shell_files = $(shell grep -rIlE '^\#!.*\b(ba)?sh$$' .ci scripts selftests) dist/completion.bash
 python_sources = $(shell find scripts selftests -name '*.py' ! -name 'test_*' \
 	! -path '*/tests/*' ! -path 'selftests/agent/*' ! -path 'selftests/sigcomp/*')
 tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) \
-	$(wildcard selftests/bench/*.c selftests/load/*.c))
+	$(wildcard selftests/bench/*.c selftests/load/*.c selftests/cross/*.c))
 
 lint:
 	@scripts/deps build guest lab test lint

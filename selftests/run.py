@@ -71,6 +71,7 @@ def all_suites() -> list[Suite]:
         Suite("conformance/user", conformance("user", SANITIZED), needs_root=True),
         Suite("conformance/damage", unittest(*modules_in("conformance")), plain, needs_root=True),
         Suite("kernel/spec", unittest("kernel.test_spec")),
+        Suite("install", unittest("install.test_files"), plain),
     ]
 
 

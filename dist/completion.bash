@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash
+# Completion for imsctl and imsd.
+
+# _ims_offer WORD CANDIDATES
+_ims_offer() {
+	mapfile -t COMPREPLY < <(compgen -W "$2" -- "$1")
+}
+
+_ims_offer_files() {
+	compopt -o filenames 2>/dev/null
+	mapfile -t COMPREPLY < <(compgen -f -- "$1")
+}
+
+# _imsctl_ues IMSCTL [-s SOCKET]
+_imsctl_ues() {
+	"$@" --json status 2>/dev/null | grep -o '"name":"[[:alnum:]_.+@-]*"' | cut -d '"' -f 4
+}
+
+_imsctl() {
+	local sound='--play --record --device --rtp --rtp-port' verb='' socket=() i
+	local -A flags=(
+		[status]='--all --summary --wait' [register]='' [deregister]=''
+		[call]="--anonymous $sound" [answer]="--call $sound" [hangup]='--call --status'
+		[hold]='--call --update' [resume]='--call --update' [dtmf]='--call' [options]=''
+		[message]='--type' [sms]='' [inbox]='--delete' [monitor]='' [sa]=''
+		[stats]='--prometheus' [reload]='' [trace]='--pcap' [doctor]='--config'
+		[sigcomp]='--dms --sms --cpb --stream --stateless'
+	)
+
+	for ((i = 1; i < COMP_CWORD; i++)); do
+		case ${COMP_WORDS[i]} in
+		-s | --socket) socket=(-s "${COMP_WORDS[++i]}") ;;
+		-u | --ue) ((++i)) ;;
+		[a-z]*) [[ $verb || ! ${flags[${COMP_WORDS[i]}]+known} ]] || verb=${COMP_WORDS[i]} ;;
+		esac
+	done
+	COMPREPLY=()
+	case $3 in
+	-s | --socket | -c | --config | --play | --record | --pcap) _ims_offer_files "$2" ;;
+	-u | --ue) _ims_offer "$2" "$(_imsctl_ues "$1" "${socket[@]}")" ;;
+	--delete) _ims_offer "$2" all ;;
+	--device) _ims_offer "$2" default ;;
+	--call | --status | --rtp | --rtp-port | --type | --dms | --sms | --cpb) ;;
+	*)
+		case $verb:$2 in
+		:-*) _ims_offer "$2" '--socket --ue --json --version --help' ;;
+		:*) _ims_offer "$2" "${!flags[*]}" ;;
+		sigcomp:-*) _ims_offer "$2" "${flags[sigcomp]} --help" ;;
+		*:-*) _ims_offer "$2" "${flags[$verb]} --socket --ue --json" ;;
+		sigcomp:*)
+			if [ "$3" = sigcomp ]; then
+				_ims_offer "$2" 'compress decompress'
+			else
+				_ims_offer_files "$2"
+			fi
+			;;
+		esac
+		;;
+	esac
+}
+
+_imsd() {
+	case $3 in
+	-c | --config) _ims_offer_files "$2" ;;
+	*) _ims_offer "$2" '--config --check --version --help' ;;
+	esac
+}
+
+complete -F _imsctl imsctl
+complete -F _imsd imsd

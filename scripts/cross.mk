@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: MIT
+# make test-cross: other targets, and the agent without its optional libraries.
+
+cross_parts := cross-powerpc cross-arm64-module cross-arm64-agent cross-minimal
+.PHONY: test-cross $(cross_parts) portable-programs
+
+test-cross:
+	@scripts/deps build guest lab test cross
+	+@for part in $(cross_parts); do $(submake) WERROR=1 $$part || exit; done
+
+# What needs no library but libc, given the stand-ins of selftests/cross.
+portable_sources := $(filter-out $(addprefix userspace/base/,library.c listener.c loop.c worker.c) \
+	userspace/sip/tcp.c, $(wildcard kernel/esp/*.c kernel/sigcomp/*.c \
+	$(foreach part,base compress sip sms,userspace/$(part)/*.c))) \
+	$(addprefix selftests/unit/,unit.c fake_peer.c sigcomp_rig.c) $(wildcard selftests/cross/*.c)
+portable_tests := $(patsubst selftests/unit/%.c,%,$(filter $(addprefix selftests/unit/, \
+	esp_% sigcomp_% compress% sip_% sms_%),$(unit_sources)))
+
+portable-programs: $(addprefix $(O)/portable/,$(portable_tests))
+
+$(O)/portable/%: $(O)/obj/selftests/unit/%.o $(call objects,$(portable_sources))
+	@mkdir -p $(@D)
+	$(call quiet,LD)$(CC) $(CFLAGS) -static -Wl,--gc-sections -o $@ $^
+
+.SECONDARY: $(call objects,$(portable_sources))
+
+# The headers of cmocka and OpenSSL are this machine's.
+cross-powerpc:
+	+@$(submake) O=$(O)/powerpc CROSS_COMPILE=powerpc-linux-gnu- PKG_CONFIG=true PCSC=no MEDIA= \
+		CPPFLAGS='-idirafter /usr/include/$(shell $(CC) -print-multiarch)' \
+		CFLAGS='-O2 -ffunction-sections -fdata-sections' portable-programs
+	@prove --directives --exec qemu-ppc $(addprefix $(O)/powerpc/portable/,$(portable_tests))
+
+cross-arm64-module:
+	@scripts/arm64 kernel
+	+@release=$$(cat build/arm64/kernel/release) && $(submake) module KVER=$$release \
+		KDIR=build/arm64/kernel/headers ARCH=arm64 CROSS_COMPILE=aarch64-linux-gnu- && \
+		readelf -h build/$$release/ims.ko | grep AArch64
+
+cross-arm64-agent: sysroot = $(abspath build/arm64/sysroot)
+cross-arm64-agent:
+	@scripts/arm64 sysroot
+	+@PKG_CONFIG_SYSROOT_DIR=$(sysroot) \
+		PKG_CONFIG_LIBDIR=$(sysroot)/usr/lib/aarch64-linux-gnu/pkgconfig \
+		$(submake) O=$(O)/arm64/agent CROSS_COMPILE=aarch64-linux-gnu- PKG_CONFIG=pkg-config \
+		CC='aarch64-linux-gnu-gcc --sysroot=$(sysroot)' all
+	qemu-aarch64 -L $(sysroot) $(O)/arm64/agent/imsd --version
+
+cross-minimal:
+	+@$(submake) O=$(O)/minimal PCSC=no MEDIA= all
+	@$(as_root) env IMS_BIN=$(O)/minimal $(python) -m unittest_tap cross.test_minimal
+
+-include $(patsubst %.o,%.d,$(call objects,$(wildcard selftests/cross/*.c)))

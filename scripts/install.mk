@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: MIT
+# make install, install-dkms, uninstall [PREFIX=/usr/local] [DESTDIR=]; make deb
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+SBINDIR ?= $(PREFIX)/sbin
+DATADIR ?= $(PREFIX)/share
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+# DKMS looks nowhere else.
+DKMSDIR ?= /usr/src/ims-$(VERSION)
+
+docdir = $(DATADIR)/doc/imsd
+completions = $(DATADIR)/bash-completion/completions
+documents := README.md $(wildcard Documentation/*.md Documentation/netlink/specs/*.yaml)
+release_date = $(shell date -u +%F -d "$$(sed -n '/^ -- /{s/.*>  //p;q}' debian/changelog)")
+
+# $(call files,ACTION) does ACTION for each MODE, SOURCE and DESTINATION.
+define files
+	$(call $(1),755,$(O)/imsd,$(SBINDIR)/imsd)
+	$(call $(1),755,$(O)/imsctl,$(BINDIR)/imsctl)
+	$(call $(1),text,dist/imsd.service,$(UNITDIR)/imsd.service)
+	$(call $(1),text,dist/sysusers.conf,$(PREFIX)/lib/sysusers.d/imsd.conf)
+	$(call $(1),text,dist/tmpfiles.conf,$(PREFIX)/lib/tmpfiles.d/imsd.conf)
+	$(call $(1),644,dist/imsd.conf,$(DATADIR)/imsd/imsd.conf.example)
+	$(call $(1),644,dist/completion.bash,$(completions)/imsctl)
+	$(call $(1),644,dist/completion.bash,$(completions)/imsd)
+	$(call $(1),text,$(O)/man/imsctl.1,$(DATADIR)/man/man1/imsctl.1)
+	$(call $(1),text,$(O)/man/imsd.conf.5,$(DATADIR)/man/man5/imsd.conf.5)
+	$(call $(1),text,$(O)/man/imsd.8,$(DATADIR)/man/man8/imsd.8)
+	$(foreach name,$(documents),$(call $(1),644,$(name),$(docdir)/$(name))$(newline))
+endef
+
+define newline
+
+
+endef
+
+# A file of the mode "text" has @NAME@ replaced as it is copied, so no stale PREFIX can remain.
+fill = sed -e 's|@BINDIR@|$(BINDIR)|g; s|@SBINDIR@|$(SBINDIR)|g; s|@DATADIR@|$(DATADIR)|g' \
+	-e 's|@VERSION@|$(VERSION)|g; s|@DATE@|$(release_date)|g'
+put = $(if $(V),,@echo '  INSTALL $(DESTDIR)$(3)';)$(if $(filter text,$(1)), \
+	install -D -m 644 /dev/null '$(DESTDIR)$(3)' && $(fill) $(2) >'$(DESTDIR)$(3)', \
+	install -D -m $(1) $(2) '$(DESTDIR)$(3)')
+remove = $(if $(V),,@)rm -f '$(DESTDIR)$(3)'
+
+.PHONY: man install install-dkms uninstall deb test-install
+
+man: $(addprefix $(O)/man/,imsctl.1 imsd.conf.5 imsd.8)
+
+$(O)/man/%: dist/% scripts/manpage.awk $(documents)
+	@mkdir -p $(@D)
+	$(call quiet,MAN)LC_ALL=C awk -f scripts/manpage.awk $< >$@
+
+install: all man
+	$(call files,put)
+ifndef DESTDIR
+	@echo "For the service, run: systemd-sysusers && systemd-tmpfiles --create imsd.conf"
+endif
+
+install-dkms:
+	$(foreach name,$(MODULE_SOURCES),$(call put,644,$(name),$(DKMSDIR)/$(name))$(newline))
+	$(call put,text,dist/dkms.conf,$(DKMSDIR)/dkms.conf)
+
+uninstall:
+	$(call files,remove)
+	@for directory in '$(DESTDIR)$(docdir)' '$(DESTDIR)$(DATADIR)/imsd'; do \
+		[ ! -d "$$directory" ] || find "$$directory" -type d -empty -delete; done
+	@echo "/etc/imsd and /var/lib/imsd, with the keys, SQNs and messages, are left as they are."
+
+# dpkg-buildpackage writes into the tree and beside it, so it is given a copy.
+deb: tree = $(O)/deb/ims-$(VERSION)
+deb:
+	@scripts/deps build package
+	@rm -rf $(O)/deb && mkdir -p $(tree)
+	@tar -c --exclude=__pycache__ --exclude-from=.gitignore $(deb_sources) | tar -x -C $(tree)
+	@cd $(tree) && env -u MAKEFLAGS -u MAKELEVEL -u O dpkg-buildpackage --no-sign -J$(JOBS) $(DEBFLAGS)
+	@rm -rf $(tree)
+	@ls $(O)/deb/*.deb
+
+# By name, since a file of the user's in the checkout may hold keys.
+deb_sources := Makefile Kbuild README.md setup.cfg Documentation LICENSES debian dist include kernel \
+	scripts selftests userspace
+
+test-install:
+	@scripts/deps build guest lab test package install
+	+@$(submake) -s guest bytecode
+	@$(as_root) unshare --mount $(python) -m unittest_tap install.packages
