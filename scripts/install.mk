@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-# make install, install-dkms, uninstall [PREFIX=/usr/local] [DESTDIR=]; make deb
+# make [un]install, [un]install-dkms [PREFIX=/usr/local] [DESTDIR=]; make deb
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
@@ -30,6 +30,11 @@ define files
 	$(foreach name,$(documents),$(call $(1),644,$(name),$(docdir)/$(name))$(newline))
 endef
 
+define dkms_files
+	$(call $(1),text,dist/dkms.conf,$(DKMSDIR)/dkms.conf)
+	$(foreach name,$(MODULE_SOURCES),$(call $(1),644,$(name),$(DKMSDIR)/$(name))$(newline))
+endef
+
 define newline
 
 
@@ -42,8 +47,9 @@ put = $(if $(V),,@echo '  INSTALL $(DESTDIR)$(3)';)$(if $(filter text,$(1)), \
 	install -D -m 644 /dev/null '$(DESTDIR)$(3)' && $(fill) $(2) >'$(DESTDIR)$(3)', \
 	install -D -m $(1) $(2) '$(DESTDIR)$(3)')
 remove = $(if $(V),,@)rm -f '$(DESTDIR)$(3)'
+prune = @[ ! -d '$(DESTDIR)$(1)' ] || find '$(DESTDIR)$(1)' -type d -empty -delete
 
-.PHONY: man install install-dkms uninstall deb test-install
+.PHONY: man install install-dkms uninstall uninstall-dkms deb test-install
 
 man: $(addprefix $(O)/man/,imsctl.1 imsd.conf.5 imsd.8)
 
@@ -58,13 +64,16 @@ ifndef DESTDIR
 endif
 
 install-dkms:
-	$(foreach name,$(MODULE_SOURCES),$(call put,644,$(name),$(DKMSDIR)/$(name))$(newline))
-	$(call put,text,dist/dkms.conf,$(DKMSDIR)/dkms.conf)
+	$(call dkms_files,put)
+
+uninstall-dkms:
+	$(call dkms_files,remove)
+	$(call prune,$(DKMSDIR))
 
 uninstall:
 	$(call files,remove)
-	@for directory in '$(DESTDIR)$(docdir)' '$(DESTDIR)$(DATADIR)/imsd'; do \
-		[ ! -d "$$directory" ] || find "$$directory" -type d -empty -delete; done
+	$(call prune,$(docdir))
+	$(call prune,$(DATADIR)/imsd)
 	@echo "/etc/imsd and /var/lib/imsd, with the keys, SQNs and messages, are left as they are."
 
 # dpkg-buildpackage writes into the tree and beside it, so it is given a copy.

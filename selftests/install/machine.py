@@ -15,8 +15,8 @@ BOOT = """mount --make-rprivate / && cd "$1" && mount -t proc none proc &&
     mount -t sysfs none sys && mount -t cgroup2 none sys/fs/cgroup && mount --rbind /dev dev &&
     pivot_root . mnt && umount --lazy mnt && exec /lib/systemd/systemd --unit=basic.target"""
 # The root is a copy of somebody's machine, whose own services and disks have no place here.
-FOREIGN = ("etc/fstab", "etc/systemd/system/*.wants", "lib/systemd/system/*.wants/*",
-           "lib/systemd/system-generators/*")
+FOREIGN = ("etc/fstab", "usr/sbin/policy-rc.d", "etc/systemd/system/*.wants",
+           "lib/systemd/system/*.wants/*", "lib/systemd/system-generators/*")
 
 
 class Machine:

@@ -57,8 +57,14 @@ class Packages(unittest.TestCase):
 
     def test_2_lintian_finds_nothing(self) -> None:
         [changes] = self.work.glob("deb/*.changes")
-        shell("lintian", "--allow-root", "--display-info", "--fail-on", "error,warning,info",
-              changes)
+        self.assertEqual(shell("lintian", "--allow-root", changes), "")
+
+    def test_2_the_programs_are_hardened(self) -> None:
+        shell("dpkg-deb", "--extract", self.debs[0], self.work / "files")
+        for program in ("sbin/imsd", "bin/imsctl"):
+            elf = shell("readelf", "-lWd", "--dyn-syms", self.work / "files/usr" / program)
+            for mark in ("GNU_RELRO", "NOW PIE", "__stack_chk_fail", "printf_chk"):
+                self.assertTrue(mark in elf, f"{program} lacks {mark}")
 
     def test_3_they_install_and_dkms_builds_the_module(self) -> None:
         self.install(*self.debs)

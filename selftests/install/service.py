@@ -104,12 +104,13 @@ def stay_up(machine: Machine) -> None:
     await_registration(machine, 3)
 
 
-def stop(machine: Machine, lab: Lab) -> None:
-    machine.run("systemctl", "stop", "imsd")
-    require(machine.show("Result") == "success", "stop", "imsd did not exit cleanly")
+def remove(machine: Machine, lab: Lab) -> None:
+    machine.run("dpkg", "--remove", "imsd")
+    require(machine.show("ActiveState") == "inactive", "remove", "imsd did not exit cleanly")
+    require(list(machine.root.glob("var/lib/imsd/*.state")), "remove", "the SQNs are lost")
     for ue in lab.ues:
         last = [message for message in ue.transcript if message.summary == "REGISTER"][-1]
-        require(last.sa and last.expires == 0, "stop", f"{ue.name} did not deregister")
+        require(last.sa and last.expires == 0, "remove", f"{ue.name} did not deregister")
 
 
 def main() -> None:
@@ -123,7 +124,7 @@ def main() -> None:
             call(machine, alice)
             reload(machine, devices)
             stay_up(machine)
-            stop(machine, lab)
+            remove(machine, lab)
         except Failure as failure:
             failure.add_note(machine.run("journalctl", "--lines=40", "--output=cat"))
             raise

@@ -114,5 +114,8 @@ class Uninstall(unittest.TestCase):
         destination = Path(self.enterContext(tempfile.TemporaryDirectory(suffix=" x")))
         make("install", destination)
         self.assertEqual(os.listdir(destination), ["opt"])
+        make("install-dkms", destination)
+        self.assertEqual(len(list(destination.glob("usr/src/ims-*/dkms.conf"))), 1)
         make("uninstall", destination)
+        make("uninstall-dkms", destination)
         self.assertEqual([path for path in destination.rglob("*") if not path.is_dir()], [])
