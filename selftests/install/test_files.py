@@ -78,12 +78,12 @@ class Installed(FileTest):
         self.assertEqual(keys - self.tags("imsd.conf.5"), set())
         self.assertIn("Default: /run/imsd/control", self.page("imsd.conf.5"))
 
-    def test_the_completion_has_each_flag_and_verb(self):
+    def test_the_completion_has_each_flag_and_verb_and_no_other(self):
         self.assertEqual(self.completions("imsd", "-"), flags_in(help_of("imsd")))
-        self.assertEqual(verbs() - self.completions("imsctl", ""), set())
+        self.assertEqual(self.completions("imsctl", ""), verbs())
         offered = self.completions("imsctl", "-").union(
             *(self.completions("imsctl", verb, "-") for verb in verbs()))
-        self.assertEqual(imsctl_flags() - offered, set())
+        self.assertEqual(offered, imsctl_flags())
 
     def test_the_completion_follows_the_verb(self):
         self.assertEqual(self.completions("imsctl", "-u", "call", "hold", "--up"), {"--update"})
