@@ -275,6 +275,20 @@ void tap_next_esp(const struct net *net, bool from_ue, struct seen *seen)
 	must(eventually(find_esp(net->tap, from_ue, seen)));
 }
 
+/* The link's probes queue for neighbour discovery, and another CPU may deliver them late. */
+static bool is_clear(const struct seen *seen)
+{
+	u16 ports[2] = { 0 };
+
+	if (seen->protocol != IPPROTO_UDP && seen->protocol != IPPROTO_TCP)
+		return false;
+	if (seen->payload)
+		memcpy(ports, seen->payload, sizeof(ports));
+	printf("# in clear: protocol %d, port %u to %u\n", seen->protocol, ntohs(ports[0]),
+	       ntohs(ports[1]));
+	return seen->protocol != IPPROTO_UDP || ports[0] != htons(PROBE_PORT);
+}
+
 struct tally tap_tally(const struct net *net)
 {
 	struct tpacket_stats stats;
@@ -286,7 +300,7 @@ struct tally tap_tally(const struct net *net)
 		if (!seen.from_ue)
 			continue;
 		tally.esp += seen.protocol == IPPROTO_ESP;
-		tally.clear += seen.protocol == IPPROTO_UDP || seen.protocol == IPPROTO_TCP;
+		tally.clear += is_clear(&seen);
 		tally.fragments += seen.fragment;
 		tally.longest = MAX(tally.longest, seen.len);
 	}
