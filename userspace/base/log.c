@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "base/spool.h"
 #include "base/unicode.h"
 
 const char *const log_level_names[] = { "error", "warning", "info", "debug" };
@@ -32,6 +33,6 @@ void log_write(enum log_level level, const char *fmt, ...)
 	vsnprintf(line, sizeof(line), fmt, args);
 	va_end(args);
 	text_sanitize(line);
-	fprintf(stderr, "%s: %s\n", log_level_names[level], line);
+	spool_line(log_level_names[level], line);
 	errno = saved_errno;
 }
