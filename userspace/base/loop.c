@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <liburing.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <time.h>
 
@@ -9,6 +10,9 @@
 
 #define SUBMISSION_ENTRIES 256
 #define COMPLETION_ENTRIES 2048
+#define TURNS_BETWEEN_TRIMS 1000
+/* Longer than any timer of a transaction. */
+#define LULL_MS (200 * MS_PER_S)
 #define NS_PER_US 1000ULL
 #define US_PER_MS 1000ULL
 
@@ -34,6 +38,7 @@ struct loop {
 	u64 epoch_us;
 	u32 clock_rate;
 	unsigned int pending_ops;
+	unsigned int turns; /* since memory was last returned */
 	bool stopped;
 };
 
@@ -251,6 +256,20 @@ static void complete_all(struct loop *loop)
 	}
 }
 
+/* glibc keeps what is freed amid the heap, so a busy hour would set the size for good. */
+static void return_memory(struct loop *loop)
+{
+	u64 lull = loop->timers.now + LULL_MS;
+
+	if (++loop->turns < TURNS_BETWEEN_TRIMS ||
+	    (loop->timers.root && loop->timers.root->due < lull))
+		return;
+	loop->turns = 0;
+#ifdef __GLIBC__
+	malloc_trim(0);
+#endif
+}
+
 static int wait_for_events(struct loop *loop)
 {
 	struct __kernel_timespec timeout;
@@ -279,6 +298,7 @@ int loop_run(struct loop *loop)
 			loop->stopped = false;
 			return 0;
 		}
+		return_memory(loop);
 		ret = wait_for_events(loop);
 	}
 	return ret;

@@ -68,7 +68,8 @@ void table_del(struct table *table, struct table_node *node)
 	while (*link != node)
 		link = &(*link)->next;
 	*link = node->next;
-	table->count--;
+	if (!--table->count)
+		table_free(table);
 }
 
 void table_free(struct table *table)
