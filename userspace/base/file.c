@@ -48,3 +48,14 @@ int file_make_directory(const char *path, mode_t mode)
 	free(copy);
 	return ret;
 }
+
+int file_sync_directory(const char *path)
+{
+	int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC), ret;
+
+	if (fd < 0)
+		return -errno;
+	ret = fsync(fd) ? -errno : 0;
+	close(fd);
+	return ret;
+}

@@ -12,4 +12,6 @@ int file_read(const char *path, size_t limit, struct buf *content);
 /* Makes @path and its missing parents. It blocks too. */
 int file_make_directory(const char *path, mode_t mode);
 
+int file_sync_directory(const char *path);
+
 #endif

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/list.h"
 #include "base/replace.h"
 #include "base/worker.h"
@@ -71,17 +72,6 @@ static void put_in_place(struct replacement *file)
 		unlink(file->temporary);
 }
 
-static int sync_directory(const char *path)
-{
-	int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC), ret;
-
-	if (fd < 0)
-		return -errno;
-	ret = fsync(fd) ? -errno : 0;
-	close(fd);
-	return ret;
-}
-
 /* Step by step for all, so that the file system's first commit in each step covers the rest. */
 static void commit(struct worker *worker)
 {
@@ -97,7 +87,7 @@ static void commit(struct worker *worker)
 	list_for_each_entry(struct replacement, file, group, link) {
 		if (file->result || !strcmp(file->directory, synced))
 			continue;
-		file->result = sync_directory(file->directory);
+		file->result = file_sync_directory(file->directory);
 		synced = file->result ? "" : file->directory;
 	}
 }

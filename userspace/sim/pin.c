@@ -9,6 +9,8 @@
 #include "base/file.h"
 #include "sim/pin.h"
 
+#define FORMAT_VERSION 1
+
 /* So few digits are found from their digest at once: the name is as secret as the PIN. */
 static bool name_record(char *path, const struct pin *pin, const char *iccid)
 {
@@ -22,14 +24,17 @@ static bool name_record(char *path, const struct pin *pin, const char *iccid)
 	return snprintf(path, PATH_MAX, "%s/%s-%s", pin->directory, iccid, hex) < PATH_MAX;
 }
 
-static int open_and_sync(const char *path, int flags)
+/* Only its name counts, so a record of any version, or one that a crash left empty, holds. */
+static int create_record(const char *path)
 {
-	int fd = open(path, flags | O_CLOEXEC, 0600), ret;
+	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600), ret;
 
 	if (fd < 0)
 		return -errno;
-	ret = fsync(fd) ? -errno : 0;
+	ret = dprintf(fd, "version %u\n", FORMAT_VERSION) < 0 || fsync(fd) ? -errno : 0;
 	close(fd);
+	if (ret)
+		unlink(path);
 	return ret;
 }
 
@@ -41,8 +46,8 @@ static int make_record(const struct pin *pin, const char *iccid)
 	if (!name_record(path, pin, iccid))
 		return -ENAMETOOLONG;
 	if (!ret)
-		ret = open_and_sync(path, O_WRONLY | O_CREAT | O_EXCL);
-	return ret ? ret : open_and_sync(pin->directory, O_RDONLY | O_DIRECTORY);
+		ret = create_record(path);
+	return ret ? ret : file_sync_directory(pin->directory);
 }
 
 int pin_explain_refusal(const struct pin *pin, const char *iccid, struct error *err)
@@ -85,5 +90,5 @@ void pin_forgive(const struct pin *pin, const char *iccid)
 	char path[PATH_MAX];
 
 	if (name_record(path, pin, iccid) && !unlink(path))
-		open_and_sync(pin->directory, O_RDONLY | O_DIRECTORY);
+		file_sync_directory(pin->directory);
 }

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* The format is in Documentation/configuration.md. */
+#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/encoding.h"
 #include "base/file.h"
@@ -14,6 +16,8 @@
 #define FORMAT_VERSION 1
 #define MAX_FILE_SIZE 65536
 #define SQN_BYTES 6
+/* To believe a damaged SQN above this might leave none to authenticate with. */
+#define MAX_SALVAGED_SQN 0xff0000000000ULL
 
 struct store {
 	struct subscriber_state state;
@@ -69,7 +73,18 @@ static void parse_sqn(struct subscriber_state *state, struct str text)
 		return;
 	for (size_t i = 0; i < sizeof(bytes); i++)
 		sqn = sqn << 8 | bytes[i];
-	state->sqn[sqn % SQN_SLOTS] = sqn;
+	state->sqn[sqn % SQN_SLOTS] = MAX(state->sqn[sqn % SQN_SLOTS], sqn);
+}
+
+/* It goes into SIP headers as it is. */
+static bool is_instance(struct str text)
+{
+	if (text.len != INSTANCE_SIZE - 1 || !str_has_prefix(text, STR("urn:uuid:")))
+		return false;
+	for (size_t i = strlen("urn:uuid:"); i < text.len; i++)
+		if (!isxdigit((u8)text.p[i]) && text.p[i] != '-')
+			return false;
+	return true;
 }
 
 /* Takes what it can. Returns the version that the text claims, or 0. */
@@ -82,7 +97,7 @@ static u32 parse_state(struct subscriber_state *state, struct str text)
 
 		if (str_is(key, "version"))
 			str_to_u32(value, UINT32_MAX, &version);
-		else if (str_is(key, "instance") && value.len == INSTANCE_SIZE - 1)
+		else if (str_is(key, "instance") && is_instance(value))
 			memcpy(state->instance, value.p, value.len);
 		else if (str_is(key, "sqn"))
 			parse_sqn(state, value);
@@ -90,24 +105,51 @@ static u32 parse_state(struct subscriber_state *state, struct str text)
 	return version;
 }
 
-/* The network's next SQN is still accepted, so service goes on. The evidence is kept. */
-static int set_aside(struct store *store, struct error *err)
+static void keep_evidence(const char *path)
 {
 	struct buf aside = { 0 };
-	int ret = 0;
 
-	buf_printf(&aside, "%s.damaged", store->path.p);
-	if (aside.failed || rename(store->path.p, aside.data))
-		ret = error_set(err, EIO, "%s is damaged and cannot be moved aside: %m; remove it",
-				store->path.p);
+	buf_printf(&aside, "%s.damaged", path);
+	if (!aside.failed)
+		unlink(aside.data);
+	/* The file stays until it is replaced, so that a crash meanwhile loses nothing more. */
+	if (aside.failed || link(path, aside.data))
+		log_warning("%s is damaged, and no copy can be kept: %m", path);
 	else
-		log_warning("%s is damaged; it is now %s, and the SQN starts afresh", store->path.p,
-			    aside.data);
+		log_warning("%s is damaged; a copy is in %s", path, aside.data);
 	buf_free(&aside);
-	return ret;
 }
 
-/* A sound file is exactly what its own state would be written as, check line included. */
+/*
+ * Any slot may be the one that was hit, so all rise to the highest SQN that can be read. One that
+ * is too high costs a resynchronisation; one that is too low would let a challenge be replayed.
+ */
+static void salvage(struct store *store, const struct subscriber_state *found)
+{
+	u64 highest = 0;
+
+	keep_evidence(store->path.p);
+	if (found->instance[0])
+		memcpy(store->state.instance, found->instance, INSTANCE_SIZE);
+	for (size_t i = 0; i < SQN_SLOTS; i++)
+		if (found->sqn[i] < MAX_SALVAGED_SQN)
+			highest = MAX(highest, found->sqn[i]);
+	for (size_t i = 0; highest && i < SQN_SLOTS; i++)
+		store->state.sqn[i] = highest - highest % SQN_SLOTS + i;
+	log_warning("%s goes on from SQN %" PRIu64, store->path.p, highest);
+	store_save(store, NULL, NULL);
+}
+
+static struct str after_first_line(struct str text)
+{
+	str_cut(&text, '\n');
+	return text;
+}
+
+/*
+ * A sound file is exactly what its own state would be written as, check line included. If all but
+ * the version is, then that is damaged, and no later one.
+ */
 static int adopt(struct store *store, struct str text, struct error *err)
 {
 	struct subscriber_state state = { 0 };
@@ -116,15 +158,16 @@ static int adopt(struct store *store, struct str text, struct error *err)
 	int ret = 0;
 
 	format_state(&expected, &state);
-	if (version > FORMAT_VERSION)
+	if (expected.failed)
+		ret = error_set(err, ENOMEM, "out of memory");
+	else if (state.instance[0] && str_eq(text, buf_str(&expected)))
+		store->state = state;
+	else if (version > FORMAT_VERSION &&
+		 !str_eq(after_first_line(text), after_first_line(buf_str(&expected))))
 		ret = error_set(err, EINVAL, "%s has format version %u; upgrade imsd to read it",
 				store->path.p, version);
-	else if (expected.failed)
-		ret = error_set(err, ENOMEM, "out of memory");
-	else if (str_eq(text, buf_str(&expected)))
-		store->state = state;
 	else
-		ret = set_aside(store, err);
+		salvage(store, &state);
 	buf_free(&expected);
 	return ret;
 }
