@@ -187,6 +187,11 @@ static void a_stream_is_framed_wherever_it_is_cut(void **state)
 	for (size_t len = 0; len <= stream.len; len++)
 		assert_int_equal(sip_frame((struct str){ stream.p, len }),
 				 len < first.len - 3 ? 0 : first.len);
+	for (size_t seen = 0; seen < first.len - 3; seen++) {
+		assert_int_equal(sip_frame_more(stream, seen), first.len);
+		assert_int_equal(sip_frame_more((struct str){ stream.p, first.len - 4 }, seen), 0);
+	}
+	assert_int_equal(sip_frame_more(STR(HEAD "l: 0\n\n"), sizeof(HEAD) + 4), sizeof(HEAD) + 5);
 	assert_int_equal(sip_frame(STR(HEAD "\r\n")), -1);
 	assert_int_equal(sip_frame(STR(HEAD "l: -1\r\n\r\n")), -1);
 	assert_int_equal(sip_frame(STR(HEAD "l: 1\r\nl: 2\r\n\r\n")), -1);

@@ -232,6 +232,56 @@ static void timer_j_repeats_the_response(void **state)
 	assert_int_equal(peer->requests, 2);
 }
 
+static u16 status_for(struct fake_peer *peer, unsigned int call, unsigned int branch)
+{
+	unsigned int requests = peer->requests;
+	struct buf text = { 0 };
+	u16 status;
+
+	buf_printf(
+		&text,
+		"OPTIONS sip:a@example SIP/2.0\r\nv: SIP/2.0/UDP p;branch=z9hG4bK%u\r\n"
+		"f: <sip:b@example>;tag=1\r\nt: <sip:a@example>\r\ni: %u\r\nCSeq: 9 OPTIONS\r\n\r\n",
+		branch, call);
+	fake_receive(peer, buf_str(&text), false);
+	buf_free(&text);
+	if (peer->requests > requests)
+		sip_server_reply(peer->server, 200);
+	status = fake_last(peer)->status;
+	assert_int_equal(status == 503, !!sip_header(fake_last(peer), SIP_H_RETRY_AFTER).p);
+	sip_message_put(peer->sent[--peer->sent_count].msg);
+	return status;
+}
+
+static void too_many_requests_get_503_until_others_end(void **state)
+{
+	struct fake_peer *peer = *state;
+
+	for (unsigned int i = 0; i <= SIP_MAX_TRANSACTIONS; i++)
+		assert_int_equal(status_for(peer, i, i), i < SIP_MAX_TRANSACTIONS ? 200 : 503);
+	assert_int_equal(status_for(peer, 0, 0), 200);
+	assert_false(sip_endpoint_pending(&peer->ep, 0));
+	fake_advance(peer, FAKE_TIMEOUT);
+	assert_int_equal(status_for(peer, 0, 0), 200);
+	for (unsigned int i = 1; i <= SIP_MAX_TWINS; i++)
+		assert_int_equal(status_for(peer, 0, i), i < SIP_MAX_TWINS ? 482 : 503);
+}
+
+static void too_many_requests_of_ours_are_not_sent(void **state)
+{
+	struct fake_peer *peer = *state;
+	struct buf draft = { 0 };
+
+	for (unsigned int i = 0; i < SIP_MAX_TRANSACTIONS; i++) {
+		start(peer, SIP_OPTIONS, (struct sip_flow){ 0 });
+		sip_message_put(peer->sent[--peer->sent_count].msg);
+	}
+	assert_true(sip_endpoint_pending(&peer->ep, 0));
+	assert_int_equal(sip_client_start(&peer->ep, &draft, &(struct sip_flow){ 0 },
+					  (struct sip_client_owner){ 0 }),
+			 -EBUSY);
+}
+
 static struct sip_message *next_in_dialog(const char *record_route)
 {
 	struct buf text = { 0 }, out = { 0 };
@@ -285,6 +335,8 @@ int main(void)
 		fake_peer_test(timer_i_absorbs_copies_of_the_ack),
 		fake_peer_test(an_answer_is_repeated_until_its_own_ack),
 		fake_peer_test(timer_j_repeats_the_response),
+		fake_peer_test(too_many_requests_get_503_until_others_end),
+		fake_peer_test(too_many_requests_of_ours_are_not_sent),
 		cmocka_unit_test(a_dialog_follows_loose_and_strict_routes),
 	};
 

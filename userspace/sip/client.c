@@ -209,6 +209,8 @@ static void on_deadline(struct timer *timer)
 
 	if (pending && !client->error)
 		ep->counters->timeouts++;
+	if (pending && ep->ops->unanswered)
+		ep->ops->unanswered(ep, client->method);
 	destroy(client);
 	if (pending) {
 		ep->ops->settled(ep);
@@ -447,6 +449,8 @@ static void on_final(struct sip_client *client, struct sip_message *response)
 
 	client->request = is_invite(client) ? sip_message_get(request) : NULL;
 	client->state = answered ? ACCEPTED : COMPLETED;
+	list_del(&client->link);
+	list_add_tail(&client->link, &ep->finished_clients);
 	timer_stop(&client->retransmit);
 	timer_start(&client->deadline, linger_time(client));
 	if (is_invite(client) && !answered)
@@ -554,7 +558,7 @@ void sip_clients_flow_failed(struct sip_endpoint *ep, const struct sip_flow *flo
 bool sip_clients_pending(const struct sip_endpoint *ep, u32 channel)
 {
 	list_for_each_entry(struct sip_client, client, &ep->clients, link)
-		if (client->state < COMPLETED && client->flow.channel == channel)
+		if (client->flow.channel == channel)
 			return true;
 	return false;
 }
@@ -562,6 +566,8 @@ bool sip_clients_pending(const struct sip_endpoint *ep, u32 channel)
 void sip_clients_reset(struct sip_endpoint *ep)
 {
 	list_for_each_entry_safe(struct sip_client, client, &ep->clients, link)
+		destroy(client);
+	list_for_each_entry_safe(struct sip_client, client, &ep->finished_clients, link)
 		destroy(client);
 	table_free(&ep->client_table);
 }

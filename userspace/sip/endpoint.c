@@ -14,6 +14,8 @@ void sip_endpoint_init(struct sip_endpoint *ep, const struct sip_endpoint_ops *o
 	};
 	list_init(&ep->clients);
 	list_init(&ep->servers);
+	list_init(&ep->finished_clients);
+	list_init(&ep->finished_servers);
 }
 
 void sip_endpoint_reset(struct sip_endpoint *ep)

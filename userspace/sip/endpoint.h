@@ -10,6 +10,8 @@
 
 /* Of each kind, for each endpoint. Finished ones count until their last timer ends. */
 #define SIP_MAX_TRANSACTIONS 16384
+/* Server transactions with one Call-ID and CSeq number, which are searched one by one. */
+#define SIP_MAX_TWINS 64
 
 struct sip_client;
 struct sip_endpoint;
@@ -47,6 +49,8 @@ struct sip_endpoint_ops {
 				const struct sip_message *response);
 	/* A transaction is no longer pending. It must not change any transaction. */
 	void (*settled)(struct sip_endpoint *ep);
+	/* Optional, and likewise. A request has ended with no final response. */
+	void (*unanswered)(struct sip_endpoint *ep, enum sip_method method);
 };
 
 /* In milliseconds. */
@@ -71,7 +75,8 @@ struct sip_endpoint {
 	struct sip_counters *counters;
 	struct sip_timing timing;
 	struct table client_table, server_table;
-	struct list clients, servers;
+	struct list clients, servers; /* that are pending */
+	struct list finished_clients, finished_servers;
 };
 
 /* Timers B, F, H, J, L and M. */

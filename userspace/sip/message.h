@@ -116,6 +116,8 @@ struct sip_message *sip_parse(struct str text);
  * or -1 if it cannot be framed. The length may be more than @stream holds.
  */
 ssize_t sip_frame(struct str stream);
+/* The same, in time that does not grow with @seen: a length at which the result was 0. */
+ssize_t sip_frame_more(struct str stream, size_t seen);
 
 struct sip_message *sip_message_get(struct sip_message *msg);
 void sip_message_put(struct sip_message *msg);

@@ -345,3 +345,13 @@ ssize_t sip_frame(struct str stream)
 		return -1;
 	return (ssize_t)(head_len + len);
 }
+
+ssize_t sip_frame_more(struct str stream, size_t seen)
+{
+	struct str news = str_skip(stream, seen > 2 ? seen - 2 : 0);
+
+	if (seen && stream.len <= SIP_MAX_MESSAGE && !memmem(news.p, news.len, "\n\r\n", 3) &&
+	    !memmem(news.p, news.len, "\n\n", 2))
+		return 0;
+	return sip_frame(stream);
+}

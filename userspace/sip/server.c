@@ -210,6 +210,8 @@ static void finish(struct sip_server *server, u16 status)
 	struct sip_endpoint *ep = server->ep;
 
 	server->state = invite && status < 300 ? ACCEPTED : COMPLETED;
+	list_del(&server->link);
+	list_add_tail(&server->link, &ep->finished_servers);
 	if (server->state == COMPLETED)
 		disown(server);
 	timer_start(&server->deadline, invite || !reliable ? sip_timeout(ep) : 0);
@@ -418,12 +420,22 @@ static struct sip_server *create(struct sip_endpoint *ep, struct sip_message *re
 	return server;
 }
 
+static bool is_one_too_many(const struct sip_server *server)
+{
+	const struct table *table = &server->ep->server_table;
+	unsigned int twins = 0;
+
+	table_for_each_match(node, table, server->node.hash)
+		twins++;
+	return table->count > SIP_MAX_TRANSACTIONS || twins > SIP_MAX_TWINS;
+}
+
 static void receive_new(struct sip_server *server)
 {
 	const struct sip_message *request = server->request;
 	struct sip_endpoint *ep = server->ep;
 
-	if (ep->server_table.count > SIP_MAX_TRANSACTIONS) {
+	if (is_one_too_many(server)) {
 		ep->counters->overloaded++;
 		sip_server_reply_with(server, 503, "Retry-After: %llu\r\n",
 				      sip_timeout(ep) / MS_PER_S);
@@ -464,7 +476,7 @@ void sip_servers_receive(struct sip_endpoint *ep, struct sip_message *request,
 bool sip_servers_pending(const struct sip_endpoint *ep, u32 channel)
 {
 	list_for_each_entry(struct sip_server, server, &ep->servers, link)
-		if (server->state == PROCEEDING && server->flow.channel == channel)
+		if (server->flow.channel == channel)
 			return true;
 	return false;
 }
@@ -472,6 +484,8 @@ bool sip_servers_pending(const struct sip_endpoint *ep, u32 channel)
 void sip_servers_reset(struct sip_endpoint *ep)
 {
 	list_for_each_entry_safe(struct sip_server, server, &ep->servers, link)
+		sip_server_discard(server);
+	list_for_each_entry_safe(struct sip_server, server, &ep->finished_servers, link)
 		sip_server_discard(server);
 	table_free(&ep->server_table);
 }

@@ -157,13 +157,16 @@ static void begin(struct call *call, struct sip_server *server)
 
 static u16 prepare(struct call *call, struct sip_server *server)
 {
+	int ret;
+
 	call->leg = leg_new(call);
 	if (!call->leg || voice_open(call, &call->leg->session))
 		return 500;
-	return sip_dialog_from_request(&call->leg->dialog, sip_server_request(server),
-				       sip_server_tag(server)) ?
-		       400 :
-		       0;
+	ret = sip_dialog_from_request(&call->leg->dialog, sip_server_request(server),
+				      sip_server_tag(server));
+	if (ret == -ENOMEM)
+		return 500;
+	return ret ? 400 : 0;
 }
 
 void callee_receive_invite(struct ue *ue, struct sip_server *server)

@@ -88,6 +88,7 @@ static size_t leading_line_ends(struct str text)
 
 static int read_plain(struct connection *conn, const u8 *data, size_t len)
 {
+	size_t seen = conn->wanted ? 0 : conn->text.len;
 	struct str rest;
 
 	buf_add(&conn->text, data, len);
@@ -97,7 +98,8 @@ static int read_plain(struct connection *conn, const u8 *data, size_t len)
 		ssize_t size;
 
 		rest = str_skip(rest, leading_line_ends(rest));
-		size = sip_frame(rest);
+		size = sip_frame_more(rest, seen);
+		seen = 0;
 		if (size < 0)
 			return EPROTO;
 		conn->wanted = (size_t)size;

@@ -133,12 +133,12 @@ static void send_register(struct ue *ue)
 	ret = sip_client_start(&ue->sip, &draft, &flow,
 			       (struct sip_client_owner){ &exchange->client, on_outcome, ue,
 							  NULL });
-	if (ret) {
+	/* A removal's 200 may come in clear, where it is dropped. Three tries must do. */
+	if (ret == -ENOMEM)
+		fail(ue, EXCHANGE_BROKEN, NULL, "out of memory");
+	else if (ret)
 		fail_unanswered(ue, -ret);
-		return;
-	}
-	/* Some networks send the 200 in clear, where it is dropped. Three tries must do. */
-	if (exchange->kind == EXCHANGE_REMOVAL)
+	else if (exchange->kind == EXCHANGE_REMOVAL)
 		timer_start(&exchange->patience, ue->sip.timing.t1 * 7ULL / 2);
 }
 

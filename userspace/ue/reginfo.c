@@ -161,6 +161,8 @@ static void on_text(void *ctx, const char *text, int len)
 
 	if (reader->level == IN_URI)
 		buf_add(&reader->uri, text, (size_t)len);
+	if (reader->uri.failed)
+		XML_StopParser(reader->parser, XML_FALSE);
 }
 
 /* Entities could blow a small document up, and no real one has any. */

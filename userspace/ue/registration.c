@@ -55,6 +55,7 @@ static void unbind(struct registration *reg)
 	reg->bound = false;
 	timer_stop(&reg->refresh);
 	timer_stop(&reg->expiry);
+	timer_stop(&reg->doubt);
 }
 
 /* Everything that rests on the registration ends here, without a word to the network. */
@@ -288,12 +289,42 @@ static void on_exchange_done(struct ue *ue, const struct exchange_result *result
 		on_failure(ue, result);
 }
 
-static void on_refresh(struct timer *timer)
+static void refresh(struct ue *ue)
 {
-	struct ue *ue = container_of(timer, struct ue, registration.refresh);
-
 	if (!exchange_running(ue) && !timer_running(&ue->registration.retry))
 		exchange_start(ue, EXCHANGE_REFRESH, on_exchange_done);
+}
+
+static void on_refresh(struct timer *timer)
+{
+	refresh(container_of(timer, struct ue, registration.refresh));
+}
+
+static void on_doubt(struct timer *timer)
+{
+	struct ue *ue = container_of(timer, struct ue, registration.doubt);
+
+	if (ue->registration.leaving)
+		return;
+	ue_log(WARNING, ue, "the P-CSCF has fallen silent; refreshing the registration");
+	refresh(ue);
+}
+
+/*
+ * A P-CSCF that has restarted drops our ESP, and cannot say so. Only an unanswered refresh proves
+ * that, as the silence may be the far party's, whose answer to an INVITE may be merely late.
+ */
+void registration_request_unanswered(struct sip_endpoint *ep, enum sip_method method)
+{
+	struct registration *reg = &ue_of(ep)->registration;
+
+	if (method != SIP_REGISTER && reg->bound && !timer_running(&reg->doubt))
+		timer_start(&reg->doubt, method == SIP_INVITE ? sip_timeout(ep) : backoff_ms(0));
+}
+
+void registration_heard_pcscf(struct ue *ue)
+{
+	timer_stop(&ue->registration.doubt);
 }
 
 /* An exchange under way may still renew it, so that decides. */
@@ -488,6 +519,7 @@ int registration_init(struct ue *ue)
 	timer_init(&reg->refresh, ue_timers(ue), on_refresh);
 	timer_init(&reg->expiry, ue_timers(ue), on_expiry);
 	timer_init(&reg->retry, ue_timers(ue), on_retry);
+	timer_init(&reg->doubt, ue_timers(ue), on_doubt);
 	timer_init(&reg->quiet, ue_timers(ue), on_quiet);
 	turn_init(&reg->turn, &ue->env->pacer, ue->config->timing.t1);
 	reg->search = locate_new(ue->env->discovery, &search_ops, ue);

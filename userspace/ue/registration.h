@@ -22,6 +22,7 @@ struct registration {
 	struct timer refresh;
 	struct timer expiry;
 	struct timer retry;
+	struct timer doubt; /* that the P-CSCF still knows us; it brings the refresh forward */
 	struct timer quiet; /* while leaving: how long calls and exchanges may take to end */
 
 	struct str identities; /* P-Associated-URI */
@@ -46,5 +47,7 @@ void registration_device_ready(struct ue *ue);
 /* @reachable: the network can still be told. */
 void registration_device_failed(struct ue *ue, const char *why, bool reachable);
 void registration_call_ended(struct ue *ue);
+void registration_request_unanswered(struct sip_endpoint *ep, enum sip_method method);
+void registration_heard_pcscf(struct ue *ue);
 
 #endif

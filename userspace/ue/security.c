@@ -316,6 +316,7 @@ bool security_admit(struct ue *ue, const struct channel *channel, const struct s
 
 	if ((channel->id == UNPROTECTED && !security->open) || has_id(security->next, channel->id))
 		return msg->status && msg->method == SIP_REGISTER;
+	registration_heard_pcscf(ue);
 	if (has_id(security->current, channel->id) && !security->current_used) {
 		security->current_used = true;
 		consider_retiring(security);

@@ -30,6 +30,7 @@ static const struct sip_endpoint_ops endpoint_ops = {
 	.authorize = credentials_authorize,
 	.unwanted_answer = caller_unwanted_answer,
 	.settled = security_transaction_settled,
+	.unanswered = registration_request_unanswered,
 };
 
 struct ue *ue_new(struct ue_env *env, const struct ue_config *config,
