@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -12,11 +13,23 @@
 #define READ_SIZE 4096
 #define FLUSH_RETRY_MS 20
 
+/* JSON that was being built has lost a part. */
+static bool json_is_maimed;
+
+void *client_alloc(size_t size)
+{
+	void *block = malloc(size);
+
+	json_is_maimed |= !block;
+	return block;
+}
+
 static void flush(struct client *client)
 {
 	ssize_t sent = 0;
 
-	if (client->out.len)
+	/* What a broken client has may lack a part. */
+	if (client->out.len && !client->broken)
 		sent = send(client->watch.fd, client->out.data, client->out.len, MSG_NOSIGNAL);
 	if (sent > 0)
 		buf_consume(&client->out, (size_t)sent);
@@ -37,6 +50,8 @@ static void write_json(struct client *client, json_t *value, size_t flags)
 	if (!client->broken && json_dump_callback(value, append, &client->out,
 						  JSON_COMPACT | JSON_ENSURE_ASCII | flags))
 		client->broken = true;
+	client->broken |= json_is_maimed;
+	json_is_maimed = false;
 	json_decref(value);
 }
 
@@ -157,6 +172,7 @@ int client_open(struct client *client, struct loop *loop, int fd, const struct c
 {
 	int ret;
 
+	json_set_alloc_funcs(client_alloc, free);
 	*client = (struct client){ .ops = ops };
 	timer_init(&client->step, loop_timers(loop), on_step);
 	ret = watch_start(&client->watch, loop, fd, POLLIN, on_ready);

@@ -38,6 +38,9 @@ struct client {
 int client_open(struct client *client, struct loop *loop, int fd, const struct client_ops *ops);
 void client_close(struct client *client);
 
+/* malloc() for a part of a message. If it fails, the client is dropped, and not told a half-truth. */
+void *client_alloc(size_t size);
+
 /* Both take over @message, and call nothing back before they return. */
 void client_reply(struct client *client, json_t *message);
 /* Leaves the request open. A client that falls too far behind is dropped. */

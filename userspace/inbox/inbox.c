@@ -15,6 +15,7 @@ struct inbox {
 	u32 count, limit; /* of deliveries */
 	size_t bytes;
 	struct list jobs;
+	size_t queued_bytes; /* of the deliveries in them */
 	struct timer next_job;
 	bool closed;
 };
@@ -136,6 +137,7 @@ static int begin_adding(struct inbox *inbox, struct job *job, int result)
 {
 	struct delivery *delivery = job->delivery;
 
+	inbox->queued_bytes -= delivery->size;
 	if (ledger_has_deleted(&inbox->ledger, delivery->entry.key))
 		return 0;
 	list_for_each_entry(struct message, message, &inbox->messages, link) {
@@ -169,10 +171,15 @@ int inbox_add(struct inbox *inbox, const struct entry *entry, inbox_done_fn *don
 	entry_write(&file, &stamped);
 	ret = file.failed ? -ENOMEM : delivery_new(buf_str(&file), &job.delivery);
 	buf_free(&file);
+	/* A disk that has stalled must not take all the memory with it. */
+	if (!ret && inbox->queued_bytes + job.delivery->size > INBOX_MAX_BYTES)
+		ret = -ENOSPC;
 	if (!ret)
 		ret = queue(inbox, job);
 	if (ret)
 		free(job.delivery);
+	else
+		inbox->queued_bytes += job.delivery->size;
 	return ret;
 }
 
