@@ -10,6 +10,8 @@ from pathlib import Path
 
 from lab.tests.common import BINARIES, PATIENT_T1, LabTest
 
+# A state_dir for each version of the formats, as a release wrote it. Every later one must open it.
+SAMPLES = Path(__file__).parent / "samples"
 K = "000102030405060708090a0b0c0d0e0f"
 OPC = "101112131415161718191a1b1c1d1e1f"
 ACCOUNT = f"[ue alice]\nimsi = 001010000000001\nk = {K}\nopc = {OPC}\npcscf = [2001:db8::1]:5060\n"

@@ -16,24 +16,15 @@ from lab import sms
 from lab.gateway import Gateway
 from lab.tests.common import PATIENT_T1
 
-from .common import ACCOUNT, AgentTest, FileTest, run
+from .common import ACCOUNT, SAMPLES, AgentTest, FileTest, run
 
 BOB = "+15550102"
 HOSTILE = 'a\r\nVia: x\r\n\r\n"}\\\x1b]0;title\x07\x9b2J\x7f\0\u202e\u2028é😀\nmessage 9 from b'
 EVERY_BYTE = bytes(range(256))
 NOON = datetime(2026, 3, 1, 12, tzinfo=timezone(timedelta(hours=-3, minutes=-30)))
 
-# An inbox as the first release wrote it. Every later one must open it.
-VERSION_1 = {
-    "1-1.msg": b"check aabcc70fc5ae5c8d21f85f0e255cdabd7122f1a4\nversion 1\nkind message\n"
-               b"time 1772379000\nkey 11f6ad8ec52a2984abaafd7c3b516503785c2072\n"
-               b"from sip:bob@ims.example\ntype text/plain\n\nHello,\nAlice",
-    "2-2.msg": b"check df721783e077ac0bcd404d05858bd93ebde616a0\nversion 1\nkind sms\n"
-               b"time 1772379001\nkey 8203d2a8a7716ae3c0416d6563b44915f872359d\n\n"
-               + bytes.fromhex("4407d0c2b07b0d0000623010210000490a05000309020236e51a"),
-    "ledger": b"check a4fbc10b122841f309413e83097e98b8ad9c08c5\nversion 1\nlast_id 3\n"
-              b"deleted ce4874900fc28f39a354ce31cdb00ae0e7a9009b\n",
-}
+VERSION_1 = {path.name: path.read_bytes()
+             for path in (SAMPLES / "1" / "alice.private@ims.example.inbox").iterdir()}
 
 
 def sealed(content):

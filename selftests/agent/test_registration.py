@@ -75,40 +75,6 @@ class Aka(AgentTest):
             self.assertIn("cannot save the SQN", self.await_state(ue, "waiting")["reason"])
             ue.expect_nothing("TS33.102 6.3.3")
 
-    def test_a_damaged_state_file_is_set_aside(self):
-        with self.registered() as ue:
-            ue.lab.stop()
-            path = self.state_file(ue)
-            damaged = path.read_text().replace("sqn 0", "sqn f")
-            path.write_text(damaged)
-            ue.lab.start()
-            ue.register()
-            self.assertEqual(path.with_suffix(".state.damaged").read_text(), damaged)
-            self.assertIn(f"{path} is damaged", ue.lab.daemon.log)
-
-    def test_a_state_file_of_a_later_version_is_left_alone(self):
-        with self.registered() as ue:
-            ue.lab.stop()
-            self.state_file(ue).write_text("version 2\n")
-            ue.lab.start()
-            self.assertEqual(ue.lab.daemon.process.wait(ue.lab.patience), 1)
-            self.assertIn("format version 2; upgrade imsd", ue.lab.daemon.log)
-            self.assertEqual(self.state_file(ue).read_text(), "version 2\n")
-
-    def test_a_state_file_of_version_1_opens(self):
-        with self.lab() as lab:
-            ue = lab.add_ue(sigcomp="always", tcp_switch="no")
-            self.state_file(ue).write_text(
-                "version 1\ninstance urn:uuid:5b1c7e0a-93d2-4f61-8a47-0c2e6d9b3f15\n"
-                "sqn 000000001900\nsqn 000000000fa1\n"
-                "check 19b828937856a809b074e1826542161fc194e5c0\n")
-            lab.start()
-            first = ue.expect("REGISTER")
-            self.assertIn("5b1c7e0a-93d2-4f61-8a47-0c2e6d9b3f15", first["Contact"])
-            ue.challenge(first)
-            ue.authenticate(ue.expect("REGISTER"))
-            self.assertEqual(ue.subscriber.sqn, 0x1920)
-
 
 class Networks(AgentTest):
     def answer_to_challenge(self, ue):

@@ -37,16 +37,21 @@ class Command:
     def __init__(self, sock: socket.socket, request: Reply) -> None:
         self.socket = sock
         self.request = request
+        self.ended = False  # as replies() last found the connection
         self._received = b""
         self._replies: list[Reply] = []
-        sock.sendall(json.dumps(request).encode() + b"\n")
+        with suppress(ConnectionError):
+            sock.sendall(json.dumps(request).encode() + b"\n")
         sock.setblocking(False)
 
     def replies(self) -> list[Reply]:
         """The lines that have come so far: the outcome and, for `monitor`, the events."""
-        with suppress(BlockingIOError, ConnectionError):
+        try:
             while self.socket.fileno() >= 0 and (data := self.socket.recv(65536)):
                 self._received += data
+            self.ended = True
+        except (BlockingIOError, ConnectionError) as error:
+            self.ended = isinstance(error, ConnectionError)
         *lines, self._received = self._received.split(b"\n")
         self._replies += [json.loads(line) for line in lines]
         return self._replies

@@ -16,11 +16,14 @@ class Gateway:
         self._references = itertools.cycle(range(256))
 
     def send(self, body: bytes, fields: Fields | None = None) -> Message:
-        return self.ue.send(self.ue.standalone("MESSAGE", {
+        return self.ue.send(self.carrying(body, fields))
+
+    def carrying(self, body: bytes, fields: Fields | None = None) -> Message:
+        return self.ue.standalone("MESSAGE", {
             "From": f"<sip:smsc.{self.ue.subscriber.domain}>;tag={unique()}",
             "P-Asserted-Identity": f"<{self.uri}>", "Request-Disposition": "no-fork",
             "Accept-Contact": "*;+g.3gpp.smsip;require;explicit", "Content-Type": sms.TYPE,
-            **(fields or {})}, body))
+            **(fields or {})}, body)
 
     def expect(self, *kinds: str, within: float = 0) -> tuple[Message, sms.Rp]:
         """The UE's next MESSAGE, not yet answered."""

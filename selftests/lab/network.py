@@ -10,7 +10,7 @@
 import itertools
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from types import TracebackType
@@ -64,7 +64,7 @@ class Lab:
         self.environment: dict[str, str] = {}  # added to imsd's
         self._tunnel = tunnel
         self._daemon: Daemon | None = None
-        self._ports = itertools.count(10001)
+        self.ports: Iterator[int] = itertools.count(10001)  # the P-CSCF's protected ones
         self._spis = itertools.count(0x10000001)
         with ExitStack() as stack:
             self.directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lab")))
@@ -144,8 +144,8 @@ class Lab:
 
     def new_side(self, address: str, old: SaSet | None = None) -> Side:
         """The P-CSCF's ports and SPIs for a new set; the server port stays (TS 33.203 7.4)."""
-        port_s = old.pcscf.port_s if old else next(self._ports)
-        return Side(address, next(self._ports), port_s, next(self._spis), next(self._spis))
+        port_s = old.pcscf.port_s if old else next(self.ports)
+        return Side(address, next(self.ports), port_s, next(self._spis), next(self._spis))
 
     def _warm_up(self) -> None:
         """The first challenge loads libraries and kernel modules: in a guest, for over T1."""

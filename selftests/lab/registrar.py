@@ -87,6 +87,11 @@ class Registrar(Link):
         self.accept(request)
         self.lab.succeeds(command)
 
+    def forget(self) -> None:
+        """Lose the registration, and all that rests on it."""
+        self.sa = self.subscription = None
+        self.compartment = Compartment()
+
     # Single steps
 
     def challenge(self, register: Message, fault: Fault | None = None,

@@ -43,6 +43,8 @@ class Wire(ABC):
         self.capture = Capture(namespace)
         self.sets: list[SaSet] = []
         self.streams: dict[Hop, Stream] = {}
+        # Whether to lose a payload, given its hop and whether it is from the UE.
+        self.loses: Callable[[Hop, bool], bool] = lambda hop, from_ue: False
         self._tcp = tcp
         self._udp: dict[tuple[str, int], socket.socket] = {}
         self._readers: dict[socket.socket, Callable[[], Iterator[Packet]]] = {}
@@ -86,6 +88,8 @@ class Wire(ABC):
     def send(self, payload: bytes, hop: Hop) -> float:
         """Send, and return when. A hop with no SA is in clear, whatever its ports."""
         now = time.time()
+        if self.loses(hop, False):
+            return now
         if hop.transport == "tcp":
             (self.streams.get(hop) or self._connect(hop)).write(payload)
         elif hop.sa:
@@ -116,7 +120,8 @@ class Wire(ABC):
             self._watch()
         packets = [packet for sock in ready if isinstance(sock, socket.socket)
                    and sock in self._readers for packet in self._readers[sock]()]
-        return sorted(packets, key=lambda packet: packet.time)
+        return [packet for packet in sorted(packets, key=lambda packet: packet.time)
+                if not self.loses(packet.hop, True)]
 
     @abstractmethod
     def check(self) -> None:

@@ -58,6 +58,7 @@ class Network(ExitStack):
             self._process = self.enter_context(subprocess.Popen(
                 [self.binaries / "load-network", self.address, str(clock_rate)], text=True,
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, preexec_fn=prepare_child))
+        self.environment: dict[str, str] = {}  # added to imsd's
         self.tell("count")
 
     def tell(self, *words: object) -> dict[str, int]:
@@ -101,7 +102,7 @@ class Crowd:
         self.daemon = Daemon(network.binaries / "imsd", network.ue_namespace, network.directory, {
             "daemon": {"datapath": "user", "clock_rate": network.clock_rate, **(daemon or {})},
             "accounts load": {"file": accounts.name, "pcscf": host(network.address),
-                              "tcp_switch": "no", **settings}}, {})
+                              "tcp_switch": "no", **settings}}, network.environment)
         network.callback(self.daemon.close)
         self.usage = Usage(self.daemon.process.pid)
 
@@ -129,6 +130,11 @@ class Crowd:
         counters = self.ask("stats")["agent"]
         require(counters["registrations"] >= self.count and not counters["registration_failures"],
                 "imsd", f"its counters are {counters}", self.daemon.log[-2000:])
+
+    def reauthenticate(self) -> None:
+        """The network has every UE authenticate again, on a new SA set."""
+        before = self.network.tell("reauthenticate")["authenticated"]
+        self.network.await_count(before + self.count, "authenticated")
 
     def call(self, count: int, per_second: int) -> None:
         """The UEs take turns to call and hang up, each over a control connection of its own."""

@@ -5,6 +5,7 @@
  *
  *   count
  *   expires SECONDS                       what registrations are granted from now on
+ *   reauthenticate                        every subscriber
  *   call COUNT PER_SECOND [ADDRESS PORT]
  */
 #include <stdio.h>
@@ -15,7 +16,6 @@
 #include "sigcomp/sigcomp.h"
 
 #define FIRST_SPI 0x10000000
-#define LONG_EXPIRES 600000
 
 static struct network network = { .expires = LONG_EXPIRES, .last_spi = FIRST_SPI };
 
@@ -52,6 +52,8 @@ static void on_line(struct watch *watch, unsigned int events)
 		run_call(words);
 	else if (str_is(verb, "expires"))
 		network.expires = take_number(&words);
+	else if (str_is(verb, "reauthenticate"))
+		registrar_shorten_all(&network);
 	else if (!str_is(verb, "count"))
 		die("there is no such command");
 	printf("{\"authenticated\": %u, \"notified\": %u, \"answered\": %u, \"completed\": %u, "

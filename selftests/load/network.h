@@ -10,10 +10,12 @@
 #include "sim/milenage.h"
 #include "sip/client.h"
 #include "sip/compose.h"
+#include "sip/dialog.h"
 #include "sip/server.h"
 
 #define PORT_S 5061
 #define FIRST_PORT_C 5062
+#define LONG_EXPIRES 600000
 #define PORTS (UINT16_MAX + 1)
 
 /* An SA set. Those of one subscriber take turns on two client ports. */
@@ -31,6 +33,7 @@ struct subscriber {
 	u64 sqn;
 	struct str proof; /* the response that the last challenge calls for */
 	struct str identity, contact;
+	struct sip_dialog subscription;
 };
 
 struct traffic {
@@ -70,6 +73,8 @@ struct sip_flow transport_flow(const struct subscriber *subscriber);
 /* registrar.c */
 void registrar_receive_register(struct subscriber *subscriber, struct sip_server *server);
 void registrar_receive_subscribe(struct subscriber *subscriber, struct sip_server *server);
+/* Has every subscriber refresh at once, and so be challenged. */
+void registrar_shorten_all(struct network *network);
 
 /* party.c */
 void party_init(struct network *network);

@@ -4,7 +4,6 @@
 #include "base/random.h"
 #include "network.h"
 #include "sim/store.h"
-#include "sip/dialog.h"
 #include "sip/digest.h"
 
 #define NONCE_LEN (AKA_RAND_SIZE + AKA_SQN_SIZE + AKA_AMF_SIZE + AKA_MAC_SIZE)
@@ -167,37 +166,42 @@ static void on_notified(void *ctx, const struct sip_outcome *outcome)
 	network->notified += outcome->response && outcome->response->status == 200;
 }
 
-static void notify(struct subscriber *subscriber, struct sip_server *server, struct str expires)
+static void notify(struct subscriber *subscriber, const char *event)
 {
 	struct buf draft = { 0 }, body = { 0 };
-	struct sip_dialog dialog = { 0 };
 
-	if (sip_dialog_from_request(&dialog, sip_server_request(server), sip_server_tag(server)))
-		die("a SUBSCRIBE makes no dialog");
 	buf_printf(
 		&body,
 		"<?xml version=\"1.0\"?>\n"
-		"<reginfo xmlns=\"urn:ietf:params:xml:ns:reginfo\" version=\"0\" state=\"full\">\n"
+		"<reginfo xmlns=\"urn:ietf:params:xml:ns:reginfo\" version=\"%u\" state=\"full\">\n"
 		" <registration aor=\"%s\" id=\"1\" state=\"active\">\n"
-		"  <contact id=\"2\" state=\"active\" event=\"registered\"><uri>%s</uri></contact>\n"
+		"  <contact id=\"2\" state=\"active\" %s><uri>%s</uri></contact>\n"
 		" </registration>\n</reginfo>\n",
-		subscriber->identity.p, subscriber->contact.p);
-	sip_dialog_write_head(&dialog, &draft, SIP_NOTIFY);
-	buf_printf(&draft, "Event: reg\r\nSubscription-State: active;expires=%.*s\r\n",
-		   STR_ARG(expires));
+		subscriber->subscription.local_cseq, subscriber->identity.p, event,
+		subscriber->contact.p);
+	sip_dialog_write_head(&subscriber->subscription, &draft, SIP_NOTIFY);
+	buf_printf(&draft, "Event: reg\r\nSubscription-State: active;expires=%u\r\n", LONG_EXPIRES);
 	sip_write_body(&draft, "application/reginfo+xml", buf_str(&body));
 	transport_request(subscriber, &draft, on_notified, subscriber->network);
-	sip_dialog_clear(&dialog);
 	buf_free(&body);
 }
 
 void registrar_receive_subscribe(struct subscriber *subscriber, struct sip_server *server)
 {
 	const struct sip_message *request = sip_server_request(server);
-	struct str expires = sip_header(request, SIP_H_EXPIRES);
 
-	sip_server_reply_with(server, 200, "Contact: <sip:scscf.%.*s>\r\nExpires: %.*s\r\n",
-			      STR_ARG(request->to.uri.host), STR_ARG(expires));
-	if (!request->to.tag.p && subscriber->contact.p)
-		notify(subscriber, server, expires);
+	sip_server_reply_with(server, 200, "Contact: <sip:scscf.%.*s>\r\nExpires: %u\r\n",
+			      STR_ARG(request->to.uri.host), LONG_EXPIRES);
+	if (request->to.tag.p || !subscriber->contact.p)
+		return;
+	sip_dialog_clear(&subscriber->subscription);
+	if (sip_dialog_from_request(&subscriber->subscription, request, sip_server_tag(server)))
+		die("a SUBSCRIBE makes no dialog");
+	notify(subscriber, "event=\"registered\"");
+}
+
+void registrar_shorten_all(struct network *network)
+{
+	for (size_t i = 0; i < PORTS && network->by_number[i]; i++)
+		notify(network->by_number[i], "event=\"shortened\" expires=\"1\"");
 }

@@ -38,5 +38,9 @@ class Usage:
                    for task in Path(f"/proc/{self.pid}/task").iterdir())
 
     @property
+    def threads(self) -> int:
+        return _sum(Path(f"/proc/{self.pid}/status"), "Threads")
+
+    @property
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
