@@ -24,9 +24,9 @@ define files
 	$(call $(1),644,dist/imsd.conf,$(DATADIR)/imsd/imsd.conf.example)
 	$(call $(1),644,dist/completion.bash,$(completions)/imsctl)
 	$(call $(1),644,dist/completion.bash,$(completions)/imsd)
-	$(call $(1),text,$(O)/man/imsctl.1,$(DATADIR)/man/man1/imsctl.1)
-	$(call $(1),text,$(O)/man/imsd.conf.5,$(DATADIR)/man/man5/imsd.conf.5)
-	$(call $(1),text,$(O)/man/imsd.8,$(DATADIR)/man/man8/imsd.8)
+	$(call $(1),man,dist/imsctl.1,$(DATADIR)/man/man1/imsctl.1)
+	$(call $(1),man,dist/imsd.conf.5,$(DATADIR)/man/man5/imsd.conf.5)
+	$(call $(1),man,dist/imsd.8,$(DATADIR)/man/man8/imsd.8)
 	$(foreach name,$(documents),$(call $(1),644,$(name),$(docdir)/$(name))$(newline))
 endef
 
@@ -40,24 +40,20 @@ define newline
 
 endef
 
-# A file of the mode "text" has @NAME@ replaced as it is copied, so no stale PREFIX can remain.
-fill = sed -e 's|@BINDIR@|$(BINDIR)|g; s|@SBINDIR@|$(SBINDIR)|g; s|@DATADIR@|$(DATADIR)|g' \
+# Files of the modes "text" and "man" are made as they are installed, so that no stale PREFIX can
+# remain, and "sudo make install" writes nothing into the checkout.
+fill = sed -i -e 's|@BINDIR@|$(BINDIR)|g; s|@SBINDIR@|$(SBINDIR)|g; s|@DATADIR@|$(DATADIR)|g' \
 	-e 's|@VERSION@|$(VERSION)|g; s|@DATE@|$(release_date)|g'
-put = $(if $(V),,@echo '  INSTALL $(DESTDIR)$(3)';)$(if $(filter text,$(1)), \
-	install -D -m 644 /dev/null '$(DESTDIR)$(3)' && $(fill) $(2) >'$(DESTDIR)$(3)', \
-	install -D -m $(1) $(2) '$(DESTDIR)$(3)')
+put = $(if $(V),,@echo '  INSTALL $(DESTDIR)$(3)';) \
+	install -D -m $(or $(filter 755,$(1)),644) $(2) '$(DESTDIR)$(3)' \
+	$(if $(filter man,$(1)),&& LC_ALL=C awk -f scripts/manpage.awk $(2) >'$(DESTDIR)$(3)') \
+	$(if $(filter man text,$(1)),&& $(fill) '$(DESTDIR)$(3)')
 remove = $(if $(V),,@)rm -f '$(DESTDIR)$(3)'
 prune = @[ ! -d '$(DESTDIR)$(1)' ] || find '$(DESTDIR)$(1)' -type d -empty -delete
 
-.PHONY: man install install-dkms uninstall uninstall-dkms deb test-install
+.PHONY: install install-dkms uninstall uninstall-dkms deb test-install
 
-man: $(addprefix $(O)/man/,imsctl.1 imsd.conf.5 imsd.8)
-
-$(O)/man/%: dist/% scripts/manpage.awk $(documents)
-	@mkdir -p $(@D)
-	$(call quiet,MAN)LC_ALL=C awk -f scripts/manpage.awk $< >$@
-
-install: all man
+install: all
 	$(call files,put)
 ifndef DESTDIR
 	@echo "For the service, run: systemd-sysusers && systemd-tmpfiles --create imsd.conf"
@@ -76,19 +72,19 @@ uninstall:
 	$(call prune,$(DATADIR)/imsd)
 	@echo "/etc/imsd and /var/lib/imsd, with the keys, SQNs and messages, are left as they are."
 
+# By name, since a file of the user's in the checkout may hold keys.
+deb_sources := Makefile Kbuild README.md setup.cfg Documentation LICENSES debian dist include kernel \
+	scripts selftests userspace
+
 # dpkg-buildpackage writes into the tree and beside it, so it is given a copy.
 deb: tree = $(O)/deb/ims-$(VERSION)
 deb:
 	@scripts/deps build package
 	@rm -rf $(O)/deb && mkdir -p $(tree)
 	@tar -c --exclude=__pycache__ --exclude-from=.gitignore $(deb_sources) | tar -x -C $(tree)
-	@cd $(tree) && env -u MAKEFLAGS -u MAKELEVEL -u O dpkg-buildpackage --no-sign -J$(JOBS) $(DEBFLAGS)
+	@cd $(tree) && env -u MAKEFLAGS -u O dpkg-buildpackage --no-sign -J$(JOBS)
 	@rm -rf $(tree)
 	@ls $(O)/deb/*.deb
-
-# By name, since a file of the user's in the checkout may hold keys.
-deb_sources := Makefile Kbuild README.md setup.cfg Documentation LICENSES debian dist include kernel \
-	scripts selftests userspace
 
 test-install:
 	@scripts/deps build guest lab test package install
