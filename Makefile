@@ -18,7 +18,7 @@ endif
 
 LIBRARIES := liburing libnl-3.0 libnl-genl-3.0 libmnl libcrypto libcares expat inih jansson
 # PCSC=no builds without card readers, as does a machine that lacks pcsc-lite.
-PCSC ?= $(shell $(PKG_CONFIG) --exists libpcsclite && echo yes)
+PCSC ?= $(shell $(PKG_CONFIG) --exists libpcsclite 2>/dev/null && echo yes)
 ifeq ($(PCSC),yes)
 LIBRARIES += libpcsclite
 features := -DHAVE_PCSC

@@ -2,7 +2,8 @@
 # The optional libraries for voice. MEDIA names those to use: by default all that are installed.
 
 media_libraries := speexdsp sndfile alsa opencore-amrnb opencore-amrwb vo-amrwbenc
-MEDIA ?= $(foreach name,$(media_libraries),$(shell $(PKG_CONFIG) --exists $(name) && echo $(name)))
+MEDIA ?= $(foreach name,$(media_libraries), \
+	$(shell $(PKG_CONFIG) --exists $(name) 2>/dev/null && echo $(name)))
 media_used := $(strip $(MEDIA))
 ifneq ($(filter-out $(media_libraries),$(media_used)),)
 $(error MEDIA takes any of: $(media_libraries))
