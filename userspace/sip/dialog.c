@@ -39,14 +39,10 @@ int sip_dialog_retarget(struct sip_dialog *dialog, const struct sip_message *msg
 {
 	struct sip_cursor contacts = { .msg = msg, .id = SIP_H_CONTACT };
 	struct sip_address contact;
-	struct str uri;
 
 	if (!sip_next_value(&contacts) || !sip_parse_address(contacts.value, &contact))
 		return 0;
-	uri = contact.uri.text;
-	if (contact.uri.headers.p) /* not allowed in a Request-URI */
-		uri.len -= contact.uri.headers.len + 1;
-	return str_keep(&dialog->target, uri);
+	return str_keep(&dialog->target, sip_request_uri(&contact.uri));
 }
 
 /* What the peer's message @msg decides. Without a Contact, the peer's own URI is the target. */
@@ -58,7 +54,8 @@ static int keep_remote(struct sip_dialog *dialog, const struct sip_message *msg,
 	if (!ret &&
 	    (str_keep(&dialog->call_id, msg->call_id) || str_keep(&dialog->remote, remote->text) ||
 	     str_keep(&dialog->remote_tag, remote->tag) ||
-	     str_keep(&dialog->target, remote->uri.text) || sip_dialog_retarget(dialog, msg)))
+	     str_keep(&dialog->target, sip_request_uri(&remote->uri)) ||
+	     sip_dialog_retarget(dialog, msg)))
 		ret = -ENOMEM;
 	return ret;
 }
@@ -130,7 +127,7 @@ static void route_strictly(struct sip_request_head *head, struct buf *route)
 		return;
 	buf_add_str(route, str_trim(rest));
 	buf_printf(route, "%s<%.*s>", rest.p ? ", " : "", STR_ARG(head->uri));
-	head->uri = first.uri.text;
+	head->uri = sip_request_uri(&first.uri);
 	head->route = buf_str(route);
 }
 

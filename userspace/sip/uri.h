@@ -46,6 +46,12 @@ bool sip_parse_uri(struct str text, struct sip_uri *uri);
 bool sip_parse_address(struct str text, struct sip_address *address);
 bool sip_parse_via(struct str text, struct sip_via *via);
 
+/* The text of @uri without its headers, which a Request-URI may not have (RFC 3261 19.1.1). */
+static inline struct str sip_request_uri(const struct sip_uri *uri)
+{
+	return uri->headers.p ? str_span(uri->text.p, uri->headers.p - 1) : uri->text;
+}
+
 /* Whether @host is the IP address of @addr, however it is spelled. */
 bool sip_host_is(struct str host, const struct addr *addr);
 

@@ -35,7 +35,7 @@ static struct str choose_identity(const struct ue *ue)
 		if (sip_parse_address(sip_cut(&identities, ','), &listed) &&
 		    listed.uri.scheme == SIP_SCHEME_SIP &&
 		    !sip_same_identity(&listed.uri, &ue->impu))
-			return listed.uri.text;
+			return sip_request_uri(&listed.uri);
 	return ue->impu.text;
 }
 

@@ -168,8 +168,8 @@ static struct str gateway_of(const struct sip_message *request)
 
 	sip_for_each_value(it, request, SIP_H_P_ASSERTED_IDENTITY)
 		if (sip_parse_address(it.value, &asserted))
-			return asserted.uri.text;
-	return request->from.uri.text;
+			return sip_request_uri(&asserted.uri);
+	return sip_request_uri(&request->from.uri);
 }
 
 /* TS 24.341 5.3.2.3, 5.3.2.4. A report cannot wait in the outbox: the centre's timer runs. */
