@@ -92,5 +92,6 @@ include scripts/module.mk
 include scripts/check.mk
 include scripts/bench.mk
 include scripts/load.mk
+include scripts/fuzz.mk
 include scripts/install.mk
 include scripts/cross.mk

@@ -46,7 +46,8 @@ shell_files = $(shell grep -rIlE '^\#!.*\b(ba)?sh$$' .ci debian scripts selftest
 python_sources = $(shell find scripts selftests -name '*.py' ! -name 'test_*' \
 	! -path '*/tests/*' ! -path 'selftests/agent/*' ! -path 'selftests/sigcomp/*')
 tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) \
-	$(wildcard selftests/bench/*.c selftests/load/*.c selftests/cross/*.c selftests/probe/*.c))
+	$(wildcard selftests/bench/*.c selftests/load/*.c selftests/cross/*.c selftests/probe/*.c \
+	selftests/fuzz/*.c))
 
 lint:
 	@scripts/deps build guest lab test lint

@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: MIT
+/* A SIP message: its framing on a stream, the parser, and what a UE then reads and writes. */
+#include "fuzz.h"
+#include "sip/compose.h"
+#include "sip/screen.h"
+#include "ue/credentials.h"
+#include "ue/headers.h"
+#include "ue/mechanism.h"
+#include "ue/session_timer.h"
+
+#define OUR_TAG "ours"
+
+static struct addr peer(void)
+{
+	struct addr addr;
+
+	CHECK(addr_parse_ip(&addr, STR("2001:db8::5")));
+	return addr_with_port(&addr, SIP_DEFAULT_PORT);
+}
+
+static void check_uri(const struct sip_uri *uri)
+{
+	static const char forbidden[] = " <>\r\n";
+	struct str copy = fuzz_copy(uri->text);
+	struct addr source = peer();
+	struct sip_uri again;
+
+	CHECK(fuzz_within(uri->user, uri->text) && fuzz_within(uri->host, uri->text));
+	CHECK(fuzz_within(uri->params, uri->text) && fuzz_within(uri->headers, uri->text));
+	/* It goes into request lines and between angle brackets, by way of printf. */
+	for (size_t i = 0; i < sizeof(forbidden); i++)
+		CHECK(!str_find(uri->text, forbidden[i]));
+	CHECK(sip_parse_uri(copy, &again) && again.port == uri->port);
+	CHECK(sip_user_equal(again.user, uri->user));
+	CHECK(sip_same_identity(uri, &again) == sip_same_identity(&again, uri));
+	sip_host_is(again.host, &source);
+	str_release(&copy);
+}
+
+static void read_value(struct str value)
+{
+	struct str copy = fuzz_copy(value);
+	struct sip_address address;
+	struct sip_via via;
+	u32 seconds;
+
+	if (sip_parse_address(copy, &address)) {
+		CHECK(fuzz_within(address.uri.text, copy) && fuzz_within(address.params, copy));
+		CHECK(str_eq(address.tag, sip_param(address.params, "tag")));
+		check_uri(&address.uri);
+	}
+	if (sip_parse_via(copy, &via))
+		CHECK(fuzz_within(via.host, copy) &&
+		      str_eq(via.branch, sip_param(via.params, "branch")));
+	sip_parse_seconds(sip_strip_quotes(sip_param(copy, "expires")), &seconds);
+	sip_media_range_covers(copy, "application/sdp");
+	str_release(&copy);
+}
+
+static void read_headers(const struct sip_message *msg)
+{
+	struct buf joined = { 0 };
+
+	CHECK(msg->header_count <= SIP_MAX_HEADERS && fuzz_within(msg->body, msg->text));
+	for (unsigned int i = 0; i < msg->header_count; i++) {
+		struct str value = msg->headers[i].value;
+
+		CHECK(sip_is_token(msg->headers[i].name) && fuzz_within(value, msg->text));
+		CHECK(!str_find(value, '\r') && !str_find(value, '\n'));
+	}
+	sip_for_each_value(it, msg, SIP_H_CONTACT)
+		read_value(it.value);
+	sip_for_each_header(it, msg, SIP_H_VIA)
+		read_value(it.value);
+	sip_join_values(&joined, msg, SIP_H_SERVICE_ROUTE);
+	sip_offers_extension(msg, "100rel");
+	buf_free(&joined);
+}
+
+/* No text of the peer's may end our headers or add one. Frees @out, and gives it parsed. */
+static struct sip_message *parse_ours(struct buf *out)
+{
+	struct sip_message *msg;
+
+	CHECK(fuzz_is_whole_lines(buf_str(out)));
+	sip_write_no_body(out);
+	msg = sip_parse(buf_str(out));
+	if (out->len <= SIP_MAX_MESSAGE)
+		CHECK(msg && sip_frame(buf_str(out)) == (ssize_t)out->len);
+	buf_free(out);
+	return msg;
+}
+
+static bool is_ours(void *ctx, const struct sip_uri *uri)
+{
+	return uri->user.len;
+}
+
+static void respond(const struct sip_message *request)
+{
+	static const struct sip_profile profile = {
+		.allow = ALLOWED_METHODS,
+		.extensions = "100rel, timer",
+		.body_types[SIP_INVITE] = "application/sdp",
+		.is_ours = is_ours,
+	};
+	struct session_timer timer = { 0 };
+	struct sip_message *response;
+	struct addr source = peer();
+	struct buf out = { 0 };
+
+	sip_write_response_head(&out, request, &source, request->fault ? request->fault : 200,
+				request->fault_reason, OUR_TAG);
+	if (!request->fault && !sip_screen_request(request, &profile, NULL, false, &out) &&
+	    !session_timer_too_short(request))
+		session_timer_accept(&timer, request, &out);
+	response = parse_ours(&out);
+	if (response && !request->fault && response->fault != 513) {
+		CHECK(!response->fault && response->cseq == request->cseq);
+		CHECK(str_eq(response->call_id, request->call_id));
+		CHECK(str_eq(response->via.branch, request->via.branch));
+		CHECK(str_eq(response->from.tag, request->from.tag));
+		CHECK(str_eq(response->to.tag, request->to.tag.p ? request->to.tag : STR(OUR_TAG)));
+	}
+	sip_message_put(response);
+}
+
+/* Whatever made the dialog, we must be able to end it. */
+static void hang_up(const struct sip_message *msg)
+{
+	struct sip_dialog dialog = { 0 };
+	struct sip_message *bye;
+	struct buf out = { 0 };
+
+	if (msg->status ? sip_dialog_from_response(&dialog, msg, msg) :
+			  sip_dialog_from_request(&dialog, msg, OUR_TAG))
+		return;
+	CHECK(sip_dialog_matches(&dialog, msg) == (msg->status || msg->to.tag.p));
+	sip_dialog_write_head(&dialog, &out, SIP_BYE);
+	buf_puts(&out, "Via: SIP/2.0/UDP [2001:db8::1];branch=z9hG4bK1\r\n");
+	bye = parse_ours(&out);
+	if (bye && bye->fault != 414)
+		CHECK(!bye->fault && str_eq(bye->call_id, msg->call_id));
+	sip_message_put(bye);
+	sip_dialog_clear(&dialog);
+}
+
+static void answer_challenge(const struct digest_challenge *challenge)
+{
+	const struct digest_request request = { "user",		 STR("secret"),
+						STR("REGISTER"), STR("sip:example.net"),
+						.cnonce = "c",	 .count = 1 };
+	struct digest_challenge echo = { 0 };
+	struct buf out = { 0 };
+
+	digest_write(&out, challenge, &request);
+	CHECK(!digest_challenge_parse(&echo, buf_str(&out)));
+	CHECK(str_eq(echo.realm, challenge->realm) && str_eq(echo.nonce, challenge->nonce));
+	CHECK(str_eq(echo.opaque, challenge->opaque) && echo.qop == challenge->qop);
+	digest_challenge_clear(&echo);
+	buf_free(&out);
+}
+
+static void take_response(struct sip_message *response)
+{
+	static const struct algorithm_list offered = {
+		{ { SA_ALG_HMAC_SHA_1_96, SA_EALG_AES_CBC }, { SA_ALG_NULL, SA_EALG_AES_GCM } }, 2
+	};
+	struct session_timer timer = { .seconds = SESSION_DEFAULT_SECONDS };
+	struct credentials credentials = { 0 };
+	struct aka_challenge aka;
+	struct mechanism chosen;
+	struct error words;
+
+	if (credentials_take_aka(&credentials, response, &aka) ||
+	    credentials_take_md5(&credentials, response, "secret"))
+		answer_challenge(&credentials.challenge);
+	credentials_clear(&credentials);
+	if (mechanism_choose(response, &offered, &chosen))
+		CHECK(algorithms_listed(&offered, chosen.algorithms) && chosen.end.spi_s);
+	session_timer_raise(&timer, response);
+	session_timer_take_response(&timer, response);
+	CHECK(session_timer_refresh_ms(&timer) <= session_timer_expiry_ms(&timer));
+	describe_outcome(&words, &(struct sip_outcome){ .response = response });
+}
+
+/* However TCP cuts the stream, the message ends at the same place, and where the parser ends it. */
+static void check_framing(struct str stream, const struct sip_message *msg)
+{
+	ssize_t len = sip_frame(stream), early = sip_frame(fuzz_str(stream.p, stream.len / 2));
+
+	CHECK(len <= SIP_MAX_MESSAGE && (!early || early == len));
+	if (len > 0 && msg && !msg->fault && msg->text.len == stream.len)
+		CHECK(msg->body.p + msg->body.len == msg->text.p + len);
+}
+
+static void run(struct str input)
+{
+	struct sip_message *msg = sip_parse(input);
+
+	check_framing(input, msg);
+	if (!msg)
+		return;
+	read_headers(msg);
+	if (!msg->status && msg->via.text.len)
+		respond(msg);
+	if (!msg->fault) {
+		check_uri(msg->status ? &msg->to.uri : &msg->uri);
+		CHECK(headers_sender(msg).len);
+		hang_up(msg);
+		if (msg->status)
+			take_response(msg);
+	}
+	sip_message_put(msg);
+}
+
+#define CORE(method)                                                                       \
+	"v: SIP/2.0/UDP [2001:db8::5]:5060;branch=z9hG4bK1;rport\r\n"                      \
+	"f: \"A \\\"B\" <sip:a%41@example.net>;tag=1\r\nt: <tel:+1-555;x=y>\r\ni: c@d\r\n" \
+	"CSeq: 1 " method "\r\n"
+
+static void seed(void)
+{
+	static const char *const seeds[] = {
+		"INVITE sip:b:pw@192.0.2.1:5064;comp=sigcomp SIP/2.0\r\n" CORE(
+			"INVITE") "m: <sip:a@h?x=y>;expires=5\r\nRecord-Route: <sip:p;lr>,\r\n <sip:q>\r\n"
+				  "Require: timer\r\nx: 90;refresher=uac\r\nAccept: application/*\r\n"
+				  "c: application/sdp\r\nl: 3\r\n\r\nv=0",
+		"MESSAGE tel:5 SIP/2.0\r\n" CORE(
+			"MESSAGE") "Privacy: none\r\ne: gzip\r\n"
+				   "P-Asserted-Identity: sip:a@b\r\nRequire: x, y\r\nl: 0\r\n\r\n",
+		"SIP/2.0 401 No\r\n" CORE(
+			"REGISTER") "WWW-Authenticate: Digest realm=\"r\",algorithm=AKAv1-MD5,qop=\"auth,auth-int\","
+				    "nonce=\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=\"\r\n"
+				    "Security-Server: ipsec-3gpp;q=0.5;alg=hmac-sha-1-96;ealg=aes-cbc;spi-c=300;"
+				    "spi-s=301;port-c=1;port-s=2\r\n\r\n",
+		"SIP/2.0 407 No\r\n" CORE(
+			"BYE") "Retry-After: 5 (soon)\r\n"
+			       "Proxy-Authenticate: Digest realm=r,nonce=n,opaque=\"\\o\"\r\n\r\n",
+		"SIP/2.0 200 OK\r\n" CORE(
+			"INVITE") "Record-Route: <sip:p;lr>, <sip:q>\r\n"
+				  "Service-Route: <sip:s;lr>\r\nx: 100;refresher=uas\r\nMin-SE: 2000\r\nl: 0\r\n\r\n",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(seeds); i++)
+		fuzz_seed(str_from(seeds[i]));
+	fuzz_seed_vectors("rfc4475");
+	fuzz_seed_vectors("rfc5118");
+}
+
+FUZZER("sip", run, seed)
