@@ -24,6 +24,14 @@ class Networks(NetworkFaults, FaultTest):
             ue.accept(refresh)
             self.succeeds(network, "hangup")
 
+    def test_an_ack_that_comes_after_the_time_for_ringing(self):
+        with self.serving(auto_answer="yes") as (ue, _):
+            answer = ue.expect(200, ue.invite())
+            ue.lab.wait_until(ue.lab.after(answer, 200))
+            ue.ack(answer)
+            ue.lab.settle()
+            self.assertEqual([call["state"] for call in ue.status()["calls"]], ["active"])
+
 
 class Readers(FaultTest):
     def test_a_control_client_that_stops_reading_is_dropped(self):

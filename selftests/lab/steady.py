@@ -83,8 +83,9 @@ class Steady:
         def final() -> Message | None:
             return next((answer for answer in request.responses if answer.status >= 200), None)
 
-        for send in (self.ue.send, *[self.ue.resend] * (tries - 1)):
-            again = send(request).time + REPEAT_INTERVAL
+        for number in range(tries):
+            sent = self.ue.resend(request) if number else self.ue.send(request)
+            again = sent.time + REPEAT_INTERVAL
             self.until(lambda: final() or time.time() > again, "the clock")
             if final():
                 break

@@ -57,7 +57,7 @@ class Soak:
     def holdings(self) -> Holdings:
         """Once the last transaction has ended."""
         sets = len(self.crowd.ask("sa")["sets"])
-        heap = None
+        heap = 0, 0
         while heap != (heap := self.probe.heap):
             time.sleep(70 * T1_MS / 1000 / self.network.clock_rate)
         usage = self.crowd.usage

@@ -371,7 +371,7 @@ static struct str copy_to(char **room, struct str text)
 {
 	struct str copy = { text.p ? *room : NULL, text.len };
 
-	if (text.len)
+	if (text.p)
 		*room = mempcpy(*room, text.p, text.len);
 	return copy;
 }

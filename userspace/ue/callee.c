@@ -96,6 +96,7 @@ static void answer_if_due(struct call *call)
 	if (!can_respond(call) || call->state != CALL_ANSWERING)
 		return;
 	refresh_answer(call);
+	timer_stop(&call->ring);
 	respond(call, 200);
 	voice_review(call);
 }

@@ -26,7 +26,7 @@ class Limits(AgentTest):
 
     def test_a_new_connection_replaces_the_last(self):
         """Only without IPsec can the P-CSCF come from more than one port."""
-        with self.started(security="early") as ue:
+        with self.started(security="early", imsi="001010000000001") as ue:
             ue.security = "early"
             ue.register()
             usage, last = Usage(ue.lab.daemon.process.pid), None
