@@ -3,6 +3,7 @@
  * The files that imsd starts with. An input is a configuration file and then a file of accounts;
  * or, if it begins as one does, a subscriber's state file.
  */
+#include <errno.h>
 #include <limits.h>
 #include <stdio.h>
 #include <sys/mman.h>
@@ -90,6 +91,17 @@ static void take_config(struct str text, struct str accounts)
 	buf_free(&wide_accounts);
 }
 
+/* And file_replace() here: a damaged state is saved anew, which would need a loop and a disk. */
+int refuse_write(struct loop *loop, const char *path, struct str content, file_done_fn *done,
+		 void *ctx) __asm__("__wrap_file_replace");
+
+int refuse_write(struct loop *loop, const char *path, struct str content, file_done_fn *done,
+		 void *ctx)
+{
+	CHECK(str_has_prefix(content, STR("version ")));
+	return -EROFS;
+}
+
 static void take_state(struct str content)
 {
 	char directory[] = "/tmp/ims-fuzz-XXXXXX", path[PATH_MAX];
@@ -107,11 +119,9 @@ static void take_state(struct str content)
 	if (store)
 		CHECK(strlen(store_state(store)->instance) == INSTANCE_SIZE - 1);
 	store_close(store);
-	/* It is where it was, or has been set aside. */
-	if (unlink(path)) {
-		snprintf(path, sizeof(path), "%s/ue.state.damaged", directory);
-		CHECK(!unlink(path));
-	}
+	CHECK(!unlink(path));
+	snprintf(path, sizeof(path), "%s/ue.state.damaged", directory);
+	unlink(path);
 	CHECK(!rmdir(directory));
 }
 

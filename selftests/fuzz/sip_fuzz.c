@@ -190,6 +190,7 @@ static void check_framing(struct str stream, const struct sip_message *msg)
 	ssize_t len = sip_frame(stream), early = sip_frame(fuzz_str(stream.p, stream.len / 2));
 
 	CHECK(len <= SIP_MAX_MESSAGE && (!early || early == len));
+	CHECK(early || sip_frame_more(stream, stream.len / 2) == len);
 	if (len > 0 && msg && !msg->fault && msg->text.len == stream.len)
 		CHECK(msg->body.p + msg->body.len == msg->text.p + len);
 }
