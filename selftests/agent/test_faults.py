@@ -27,7 +27,7 @@ class Networks(NetworkFaults, FaultTest):
     def test_an_ack_that_comes_after_the_time_for_ringing(self):
         with self.serving(auto_answer="yes") as (ue, _):
             answer = ue.expect(200, ue.invite())
-            ue.lab.wait_until(ue.lab.after(answer, 200))
+            ue.lab.wait_until(ue.lab.after(answer, 320))
             ue.ack(answer)
             ue.lab.settle()
             self.assertEqual([call["state"] for call in ue.status()["calls"]], ["active"])
