@@ -109,7 +109,7 @@ class NetworkFaults:
                            auto_answer="yes") as (ue, network):
             network.lose(up="x..xx.....", down=".xx....x..")
             ue.lab.start()
-            network.registered()
+            network.registered(within=60)
             self.succeeds(network, "call", uri=ue.far_party)
             self.succeeds(network, "hangup")
             answer = network.transact(ue.invitation())
