@@ -4,6 +4,7 @@
 
 #include "base/encoding.h"
 #include "base/unicode.h"
+#include "imsd/client.h"
 #include "imsd/report.h"
 #include "imsd/summary.h"
 #include "imsd/voice.h"
@@ -21,10 +22,12 @@ void report_add_nonzero(json_t *object, const char *key, u64 number)
 
 void report_add_text(json_t *object, const char *key, const char *text)
 {
-	char *safe = text ? str_dup(str_from(text)) : NULL;
+	size_t size = text ? strlen(text) + 1 : 0;
+	char *safe = text ? client_alloc(size) : NULL;
 
 	if (!safe)
 		return;
+	memcpy(safe, text, size);
 	text_sanitize(safe);
 	json_object_set_new(object, key, json_string(safe));
 	free(safe);
@@ -32,7 +35,7 @@ void report_add_text(json_t *object, const char *key, const char *text)
 
 int report_add_base64(json_t *object, struct str bytes)
 {
-	char *text = malloc(BASE64_SIZE(bytes.len));
+	char *text = client_alloc(BASE64_SIZE(bytes.len));
 	int ret;
 
 	if (text)
