@@ -68,6 +68,8 @@ static inline bool ue_section_equal(const struct ue_section *a, const struct ue_
 
 void section_clear(struct section *section);
 
+/* That of @key in @given and @inherited. */
+u64 section_bit(const struct section *section, const char *key);
 int section_set(struct section *section, struct str key, struct str value, struct error *err);
 /* Each line begins with @prefix. */
 void section_show(const struct section *section, const char *prefix, struct buf *out);

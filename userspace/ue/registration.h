@@ -33,7 +33,7 @@ struct registration {
 int registration_init(struct ue *ue);
 void registration_clear(struct ue *ue);
 
-/* 0 if the UE may begin a request. */
+/* status.c: 0 if the UE may begin a request. */
 int registration_require(const struct ue *ue, struct error *err);
 
 /* grant.c */
