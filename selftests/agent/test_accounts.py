@@ -29,6 +29,7 @@ class File(FileTest):
     def check(self, text, configuration=SECTION):
         self.csv = self.directory / "accounts.csv"
         self.csv.write_bytes(text if isinstance(text, bytes) else text.encode())
+        self.csv.chmod(0o600)
         return run("imsd", "-c", self.write(configuration), "--check")
 
     def shown(self, *arguments):
