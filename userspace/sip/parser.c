@@ -348,9 +348,10 @@ ssize_t sip_frame(struct str stream)
 
 ssize_t sip_frame_more(struct str stream, size_t seen)
 {
+	/* The empty line may have begun in what was seen, and at the start it follows no other. */
 	struct str news = str_skip(stream, seen > 2 ? seen - 2 : 0);
 
-	if (seen && stream.len <= SIP_MAX_MESSAGE && !memmem(news.p, news.len, "\n\r\n", 3) &&
+	if (seen > 2 && stream.len <= SIP_MAX_MESSAGE && !memmem(news.p, news.len, "\n\r\n", 3) &&
 	    !memmem(news.p, news.len, "\n\n", 2))
 		return 0;
 	return sip_frame(stream);
