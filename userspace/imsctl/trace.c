@@ -142,10 +142,11 @@ static void add_number(struct buf *out, int tag, u32 number)
 
 static void add_tags(struct buf *out, json_t *event)
 {
-	struct addr ends[2];
+	const struct addr local = end_of(event, "local", "local_port");
+	const struct addr remote = end_of(event, "remote", "remote_port");
+	const bool sent = was_sent(event);
+	const struct addr ends[] = { sent ? local : remote, sent ? remote : local };
 
-	ends[!was_sent(event)] = end_of(event, "local", "local_port");
-	ends[was_sent(event)] = end_of(event, "remote", "remote_port");
 	add_tag(out, TAG_DISSECTOR_NAME, "sip", sizeof("sip"));
 	add_number(out, TAG_PORT_TYPE,
 		   strcmp(text_of(event, "transport"), "tcp") ? PORT_TYPE_UDP : PORT_TYPE_TCP);
