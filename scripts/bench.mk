@@ -29,7 +29,7 @@ $(O)/bench/datapath: $(datapath_objects)
 -include $(datapath_objects:.o=.d)
 
 bench:
-	@scripts/deps build guest lab bench >&2
+	@scripts/deps build guest lab bench-headers bench >&2
 	+@$(submake) -s all bench-programs bytecode >&2
 	@$(as_root) $(python) -m bench --topic '$(TOPIC)' --rounds $(or $(ROUNDS),5) --bin $(O) \
 		--streams $(STREAMS)

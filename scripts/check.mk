@@ -50,7 +50,7 @@ tidy_stamps = $(patsubst %.c,$(O)/tidy/%,$(all_sources) \
 	selftests/fuzz/*.c))
 
 lint:
-	@scripts/deps build guest lab test lint
+	@scripts/deps build guest lab test bench-headers lint
 	+@$(submake) lint-format lint-includes lint-scripts lint-module $(tidy_stamps)
 
 lint-format:
