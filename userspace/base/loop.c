@@ -14,7 +14,6 @@
 /* Longer than any timer of a transaction. */
 #define LULL_MS (200 * MS_PER_S)
 #define NS_PER_US 1000ULL
-#define US_PER_MS 1000ULL
 
 /*
  * A poll's completion may come after its watch is freed, so it names the descriptor and a

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "base/pacer.h"
 
-#define US_PER_MS 1000ULL
 /* A timer that fires this late may still make up for it. */
 #define CATCH_UP_US (10 * US_PER_MS)
 

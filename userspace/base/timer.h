@@ -6,6 +6,7 @@
 #include "base/util.h"
 
 #define MS_PER_S 1000ULL
+#define US_PER_MS 1000ULL
 
 struct timer;
 typedef void timer_fn(struct timer *timer);

@@ -7,9 +7,8 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/timer.h"
 #include "imsd/supervisor.h"
-
-#define US_PER_MS 1000
 
 static int send_to(const char *path, const char *state)
 {
