@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The parts of the base library that call on the system. */
 #include <errno.h>
+#include <glob.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -57,6 +58,40 @@ static void a_file_that_fails_does_not_fail_its_group(void **state)
 	assert_int_equal(rmdir(directory), 0);
 }
 
+/* Returns the names of the threads that there are afterwards. */
+static glob_t replace_once(const char *path)
+{
+	struct error err;
+	struct loop *loop = loop_new(1, &err);
+	glob_t threads;
+	int result = 1;
+
+	assert_int_equal(file_replace(loop, path, str_from(path), note_result, &result), 0);
+	assert_true(file_is_replacing());
+	loop_free(loop);
+	assert_false(file_is_replacing());
+	assert_int_equal(result, 0);
+	assert_int_equal(glob("/proc/self/task/*", 0, NULL, &threads), 0);
+	return threads;
+}
+
+static void one_thread_writes_every_burst(void **state)
+{
+	char path[] = "/tmp/replace-XXXXXX";
+	glob_t first, second;
+
+	assert_int_equal(close(mkstemp(path)), 0);
+	first = replace_once(path);
+	second = replace_once(path);
+	assert_int_equal(remove(path), 0);
+	assert_int_equal(first.gl_pathc, 2);
+	assert_int_equal(second.gl_pathc, 2);
+	for (size_t i = 0; i < 2; i++)
+		assert_string_equal(first.gl_pathv[i], second.gl_pathv[i]);
+	globfree(&first);
+	globfree(&second);
+}
+
 static void a_library_that_is_missing_or_too_old_is_named(void **state)
 {
 	struct {
@@ -94,6 +129,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_file_that_fails_does_not_fail_its_group),
+		cmocka_unit_test(one_thread_writes_every_burst),
 		cmocka_unit_test(a_library_that_is_missing_or_too_old_is_named),
 		cmocka_unit_test(random_bytes_never_come_twice),
 	};

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * Files are committed in groups, by a thread that lasts as long as there is work. All that is asked
- * for during one commit makes the next, so its files share the waits for the disk.
+ * Files are committed in groups, by one thread. All that is asked for during one commit makes the
+ * next, so its files share the waits for the disk. The thread stays once it has started: one for
+ * each burst could overlap with the last, and the C library keeps the stack of each that did.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -28,13 +29,13 @@ struct replacement {
 	char bytes[]; /* of the names and the content */
 };
 
-struct committer {
+static struct {
 	struct worker worker;
 	struct list waiting;
 	struct list group; /* the thread's, while the worker is busy */
-};
-
-static struct committer *running;
+	bool started;
+	bool committing; /* also while the results of a group are told */
+} committer;
 
 static int write_all(int fd, struct str rest)
 {
@@ -75,7 +76,7 @@ static void put_in_place(struct replacement *file)
 /* Step by step for all, so that the file system's first commit in each step covers the rest. */
 static void commit(struct worker *worker)
 {
-	struct list *group = &container_of(worker, struct committer, worker)->group;
+	struct list *group = &committer.group;
 	const char *synced = "";
 
 	list_for_each_entry(struct replacement, file, group, link)
@@ -92,59 +93,47 @@ static void commit(struct worker *worker)
 	}
 }
 
-static void do_nothing(struct worker *worker)
-{
-}
-
-static void free_committer(struct worker *worker)
-{
-	free(container_of(worker, struct committer, worker));
-}
-
 static void on_committed(struct worker *worker);
 
-static void start_group(struct committer *committer)
+static void start_group(void)
 {
-	for (size_t i = 0; i < MAX_GROUP && !list_empty(&committer->waiting); i++) {
-		struct list *link = committer->waiting.next;
+	list_init(&committer.group);
+	for (size_t i = 0; i < MAX_GROUP && !list_empty(&committer.waiting); i++) {
+		struct list *link = committer.waiting.next;
 
 		list_del(link);
-		list_add_tail(link, &committer->group);
+		list_add_tail(link, &committer.group);
 	}
-	worker_run(&committer->worker, commit, on_committed);
+	committer.committing = !list_empty(&committer.group);
+	if (committer.committing)
+		worker_run(&committer.worker, commit, on_committed);
 }
 
 static void on_committed(struct worker *worker)
 {
-	struct committer *committer = container_of(worker, struct committer, worker);
-
-	list_for_each_entry_safe(struct replacement, file, &committer->group, link) {
+	list_for_each_entry_safe(struct replacement, file, &committer.group, link) {
 		file->done(file->ctx, file->result);
 		free(file);
 	}
-	list_init(&committer->group);
-	if (list_empty(&committer->waiting)) {
-		running = NULL;
-		worker_finish(worker, do_nothing, free_committer);
-	} else {
-		start_group(committer);
-	}
+	start_group();
 }
 
-static int start_committer(struct loop *loop, struct replacement *first)
+static int enqueue(struct loop *loop, struct replacement *file)
 {
-	struct committer *committer = malloc(sizeof(*committer));
-	int ret = committer ? worker_start(&committer->worker, loop) : -ENOMEM;
+	if (!committer.started) {
+		int ret = worker_start(&committer.worker, loop);
 
-	if (ret) {
-		free(committer);
-		return ret;
+		if (ret)
+			return ret;
+		list_init(&committer.waiting);
+		committer.started = true;
 	}
-	list_init(&committer->waiting);
-	list_init(&committer->group);
-	list_add_tail(&first->link, &committer->waiting);
-	start_group(committer);
-	running = committer;
+	list_add_tail(&file->link, &committer.waiting);
+	if (!committer.committing) {
+		/* The loop of the last group may be gone. */
+		committer.worker.loop = loop;
+		start_group();
+	}
 	return 0;
 }
 
@@ -164,8 +153,8 @@ int file_replace(struct loop *loop, const char *path, struct str content, file_d
 	size_t name_size = strlen(path) + sizeof(FILE_UNFINISHED_SUFFIX);
 	struct replacement *file = malloc(sizeof(*file) + 3 * name_size + content.len + 1);
 	const char *slash = strrchr(path, '/');
-	int ret = 0;
 	char *room;
+	int ret;
 
 	if (!file)
 		return -ENOMEM;
@@ -176,10 +165,7 @@ int file_replace(struct loop *loop, const char *path, struct str content, file_d
 	file->content = (struct str){ put(&room, content, ""), content.len };
 	file->done = done;
 	file->ctx = ctx;
-	if (running)
-		list_add_tail(&file->link, &running->waiting);
-	else
-		ret = start_committer(loop, file);
+	ret = enqueue(loop, file);
 	if (ret)
 		free(file);
 	return ret;
@@ -187,5 +173,5 @@ int file_replace(struct loop *loop, const char *path, struct str content, file_d
 
 bool file_is_replacing(void)
 {
-	return running;
+	return committer.committing;
 }
