@@ -4,10 +4,11 @@
 import argparse
 import os
 import re
+import select
 import subprocess
 import sys
 import time
-from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +16,10 @@ from pathlib import Path
 RESULT = re.compile(r"(not )?ok\b(.*)")
 SKIP = re.compile(r"#\s*skip", re.IGNORECASE)
 PLAN = re.compile(r"1\.\.(\d+)")
-GUEST_TIMEOUT = 900
+# Seconds for one suite. The slowest takes a third of that on two cores.
+TIMEOUT = os.environ.get("IMS_TIMEOUT", "900")
+# What a suite leaves running may keep its output open.
+LAST_WORDS = 5
 # The guest is one thread, and most tests wait for much of their time.
 LANES = 2
 SANITIZED = "build/asan"
@@ -28,6 +32,7 @@ class Suite:
     variables: dict[str, str] = field(default_factory=dict)
     needs_root: bool = False
     in_guest: bool = False
+    times_itself: bool = False
 
     def arguments(self) -> list[str]:
         variables = {name: value for name, value in os.environ.items()
@@ -35,8 +40,19 @@ class Suite:
         variables |= {"PYTHONPATH": "selftests", "PYTHONDONTWRITEBYTECODE": "1", **self.variables}
         command = ["env", *(f"{name}={value}" for name, value in variables.items()), *self.command]
         if self.in_guest:
-            return ["scripts/vm", "--timeout", str(GUEST_TIMEOUT), *command]
+            return ["scripts/vm", "--timeout", TIMEOUT, *command]
+        if not self.times_itself:
+            # Python answers this signal with a traceback.
+            command = ["timeout", "--foreground", "--verbose", "--signal=INT", "--kill-after=30",
+                       TIMEOUT, *command]
         return ["sudo", *command] if self.needs_root and os.geteuid() else command
+
+
+@dataclass
+class Outcome:
+    passed: int = 0
+    skipped: int = 0
+    failures: list[str] = field(default_factory=list)
 
 
 def unittest(*modules: str) -> list[str]:
@@ -58,7 +74,8 @@ def all_suites() -> list[Suite]:
     kernel_only = ["lab.tests.test_tcp", "lab.tests.test_tunnel"]
     native_lab = [name for name in modules_in("lab.tests") if name not in kernel_only]
     return [
-        Suite("kernel/kselftest", ["make", "-s", "--no-print-directory", "kselftest"]),
+        Suite("kernel/kselftest", ["make", "-s", "--no-print-directory", "kselftest"],
+              {"IMS_TIMEOUT": TIMEOUT}, times_itself=True),
         Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
                                      *modules_in("agent.guest")), plain, in_guest=True),
         Suite("conformance/kernel", conformance("kernel", "build"), in_guest=True),
@@ -75,24 +92,44 @@ def all_suites() -> list[Suite]:
     ]
 
 
-def run(suite: Suite) -> Counter[str]:
+def lines_of(process: subprocess.Popen[bytes]) -> Iterator[str]:
+    assert process.stdout
+    rest = b""
+    while True:
+        if not select.select([process.stdout], [], [], LAST_WORDS)[0]:
+            if process.poll() is None:
+                continue
+            break
+        if not (data := os.read(process.stdout.fileno(), 1 << 16)):
+            break
+        *lines, rest = (rest + data).split(b"\n")
+        yield from (line.decode(errors="replace") for line in lines)
+    if rest:
+        yield rest.decode(errors="replace")
+
+
+def run(suite: Suite) -> Outcome:
     """A suite that dies, runs nothing or falls short of its plan counts as one more failure."""
-    counts: Counter[str] = Counter()
+    outcome = Outcome()
     planned, start = 0, time.monotonic()
-    with subprocess.Popen(suite.arguments(), stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-                          text=True, errors="replace") as process:
-        for line in process.stdout or ():
-            print(f"{suite.name}: {line}", end="", flush=True)
+    with subprocess.Popen(suite.arguments(), stdout=subprocess.PIPE,
+                          stderr=subprocess.STDOUT) as process:
+        for line in lines_of(process):
+            print(f"{suite.name}: {line}\n", end="", flush=True)
             if result := RESULT.match(line):
-                skipped = SKIP.search(result[2])
-                counts["skipped" if skipped else "failed" if result[1] else "passed"] += 1
+                if SKIP.search(result[2]):
+                    outcome.skipped += 1
+                elif result[1]:
+                    outcome.failures.append(f"{suite.name}: {line}")
+                else:
+                    outcome.passed += 1
             elif plan := PLAN.match(line):
                 planned += int(plan[1])
-    if not counts["failed"] and (process.returncode or counts.total() < max(planned, 1)):
-        print(f"{suite.name}: not ok: status {process.returncode} after {counts.total()} results")
-        counts["failed"] += 1
+    count = outcome.passed + outcome.skipped
+    if not outcome.failures and (process.returncode or count < max(planned, 1)):
+        outcome.failures.append(f"{suite.name}: status {process.returncode} after {count} results")
     print(f"# {suite.name} took {time.monotonic() - start:.0f} s", flush=True)
-    return counts
+    return outcome
 
 
 def main() -> int:
@@ -104,13 +141,13 @@ def main() -> int:
     if not suites:
         parser.error(f"the suites are: {', '.join(suite.name for suite in all_suites())}")
     with ThreadPoolExecutor(LANES) as pool:
-        results = dict(zip((suite.name for suite in suites), pool.map(run, suites)))
-    for name, counts in results.items():
-        if counts["failed"]:
-            print(f"# FAILED: {name}")
-    total = sum(results.values(), Counter[str]())
-    print(f"{total['passed']} passed, {total['failed']} failed, {total['skipped']} skipped")
-    return int(total["failed"] > 0)
+        outcomes = list(pool.map(run, suites))
+    failures = [failure for outcome in outcomes for failure in outcome.failures]
+    for failure in failures:
+        print(f"# FAILED: {failure}")
+    print(f"{sum(outcome.passed for outcome in outcomes)} passed, {len(failures)} failed, "
+          f"{sum(outcome.skipped for outcome in outcomes)} skipped")
+    return int(bool(failures))
 
 
 if __name__ == "__main__":
