@@ -60,6 +60,7 @@ struct path {
 	struct media_format format;
 	u32 packet_ms, loss_percent, spread;
 	u32 silent_frames;
+	u32 skew; /* samples by which the timestamps are off in every other second */
 	unsigned int packets, markers, concealed, with_tone;
 	struct {
 		u32 due, timestamp;
@@ -106,7 +107,7 @@ static void run_path(struct path *path)
 
 			path->markers += packet.marker;
 			path->flying[slot].due = now + (u32)rand_r(&seed) % (path->spread + 1);
-			path->flying[slot].timestamp = packet.timestamp;
+			path->flying[slot].timestamp = packet.timestamp - now / 50 % 2 * path->skew;
 			str_keep(&path->flying[slot].payload, packet.payload);
 		}
 		deliver(path, playout, now);
@@ -138,6 +139,29 @@ static void each_codec_carries_a_tone_in_long_packets_too(void **state)
 		assert_in_range(path.with_tone, FRAMES - (codecs[i / 2].modes ? 20 : 6), FRAMES);
 		assert_in_range(path.concealed, 0, 2);
 	}
+}
+
+/* speexdsp complains of such timestamps on standard error, where a write may block the loop. */
+static void timestamps_between_frames_are_played_without_a_word(void **state)
+{
+	FILE *errors;
+	int saved;
+
+	need_all_codecs();
+	errors = tmpfile();
+	assert_non_null(errors);
+	saved = dup(STDERR_FILENO);
+	for (enum codec_id id = 0; id < CODEC_COUNT; id++) {
+		struct path path = { .format.codec = id, .packet_ms = 20, .skew = 33 };
+
+		dup2(fileno(errors), STDERR_FILENO);
+		run_path(&path);
+		dup2(saved, STDERR_FILENO);
+		assert_int_equal(lseek(fileno(errors), 0, SEEK_END), 0);
+		assert_in_range(path.with_tone, FRAMES - 20, FRAMES);
+	}
+	close(saved);
+	fclose(errors);
 }
 
 /* The encoder's frames must be as long as our table says, or the speech would be cut. */
@@ -423,6 +447,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(g711_has_its_known_points_and_keeps_every_level),
 		cmocka_unit_test(each_codec_carries_a_tone_in_long_packets_too),
+		cmocka_unit_test(timestamps_between_frames_are_played_without_a_word),
 		cmocka_unit_test(each_amr_mode_survives_packing),
 		cmocka_unit_test(amr_sends_little_in_silence_and_that_is_no_loss),
 		cmocka_unit_test(the_buffer_grows_until_little_but_the_lost_is_missing),

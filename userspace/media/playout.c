@@ -14,6 +14,9 @@
 #define MARGIN_MS 20
 /* G.711 comes in any multiple of this. */
 #define G711_UNIT 80
+#define G711_UNIT_MS 10
+/* For every unit within a leap of what is being played, on either side. */
+#define SLOTS (2 * MAX_LEAP_MS / G711_UNIT_MS + 2)
 
 /* The buffer holds units of one length: AMR's frames, or pieces of G.711. */
 struct playout {
@@ -28,11 +31,18 @@ struct playout {
 	u32 gap; /* samples made up in a row */
 	u32 owed; /* samples to make up, so that the delay grows */
 	s16 frame[MAX_FRAME_SAMPLES];
+	u32 last_timestamp, last_slot; /* of the unit that came last */
+	/* The buffer only points here: making its own copies, it would crash without memory. */
+	char slots[SLOTS][MAX(G711_UNIT, AMR_FRAME_SIZE)];
 };
 
 static u32 samples_in(const struct playout *playout, u32 ms)
 {
 	return codec_frame_samples(playout->codec) * ms / PACKET_MS;
+}
+
+static void leave_slot(void *slot)
+{
 }
 
 struct playout *playout_new(enum codec_id codec)
@@ -53,6 +63,7 @@ struct playout *playout_new(enum codec_id codec)
 	}
 	margin = (spx_int32_t)samples_in(playout, MARGIN_MS);
 	jitter_buffer_ctl(playout->buffer, JITTER_BUFFER_SET_MARGIN, &margin);
+	jitter_buffer_ctl(playout->buffer, JITTER_BUFFER_SET_DESTROY_CALLBACK, leave_slot);
 	return playout;
 }
 
@@ -76,19 +87,36 @@ void playout_restart(struct playout *playout)
 	playout->owed = 0;
 }
 
+static bool leaps(const struct playout *playout, u32 timestamp)
+{
+	u32 from = playout->last_timestamp;
+
+	if (playout->synchronised)
+		from = (u32)jitter_buffer_get_pointer_timestamp(playout->buffer);
+	return llabs((s32)(timestamp - from)) > samples_in(playout, MAX_LEAP_MS);
+}
+
+/* In whole units: of a timestamp between them the buffer complains on standard error. */
+static void step_to(struct playout *playout, u32 timestamp)
+{
+	s64 distance = (s32)(timestamp - playout->last_timestamp), unit = playout->unit;
+	s64 units = (distance + (distance < 0 ? -unit : unit) / 2) / unit;
+
+	playout->last_timestamp += (u32)(units * unit);
+	playout->last_slot = (u32)(playout->last_slot + SLOTS + units % SLOTS) % SLOTS;
+}
+
 static void put(struct playout *playout, u32 timestamp, const void *data, size_t len)
 {
-	u32 pointer = (u32)jitter_buffer_get_pointer_timestamp(playout->buffer);
-	JitterBufferPacket packet = {
-		.data = (char *)data,
-		.len = (u32)len,
-		.timestamp = timestamp,
-		.span = playout->unit,
-	};
+	JitterBufferPacket packet = { .len = (u32)len, .span = playout->unit };
 
-	if (playout->synchronised &&
-	    llabs((s32)(timestamp - pointer)) > samples_in(playout, MAX_LEAP_MS))
+	if (!playout->heard || leaps(playout, timestamp)) {
 		playout_restart(playout);
+		playout->last_timestamp = timestamp;
+	}
+	step_to(playout, timestamp);
+	packet.timestamp = playout->last_timestamp;
+	packet.data = memcpy(playout->slots[playout->last_slot], data, len);
 	jitter_buffer_put(playout->buffer, &packet);
 	playout->heard = true;
 }
@@ -144,8 +172,7 @@ static bool conceal(struct playout *playout, s16 *out)
 
 static bool decode_next(struct playout *playout, s16 *out)
 {
-	char data[MAX(G711_UNIT, AMR_FRAME_SIZE)];
-	JitterBufferPacket packet = { .data = data, .len = sizeof(data) };
+	JitterBufferPacket packet = { 0 };
 	spx_int32_t offset;
 	int result;
 
