@@ -78,7 +78,7 @@ static void rtp(void **state)
 		sent.timestamp = any_number();
 		sent.ssrc = any_number();
 		sent.payload = any_bytes(payload, sizeof(payload));
-		if (sent.payload_type == 72 || sent.payload_type == 73) /* they would be RTCP */
+		if (rtp_type_is_reserved(sent.payload_type))
 			continue;
 		assert_true(rtp_parse(&got, (struct str){ (char *)wire, rtp_write(wire, &sent) }));
 		assert_true(got.marker == sent.marker && got.payload_type == sent.payload_type);

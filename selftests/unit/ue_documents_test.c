@@ -176,6 +176,22 @@ static void amr_keeps_the_packing_and_the_modes_of_its_offer(void **state)
 	session_clear(&session);
 }
 
+static void payload_types_that_look_like_rtcp_are_not_agreed(void **state)
+{
+	struct session session;
+
+	open_session(&session);
+	assert_int_equal(answer(&session, OFFER "m=audio 4 RTP/AVP 72\na=rtpmap:72 PCMA/8000\n"),
+			 OFFER_NO_CODEC);
+	assert_int_equal(answer(&session,
+				OFFER "m=audio 4 RTP/AVP 73 71 76 77\na=rtpmap:73 PCMU/8000\n"
+				      "a=rtpmap:71 PCMA/8000\na=rtpmap:76 telephone-event/8000\n"
+				      "a=rtpmap:77 telephone-event/8000\n"),
+			 OFFER_ACCEPTED);
+	assert_contains(session.streams, "RTP/AVP 71 77\r\n");
+	session_clear(&session);
+}
+
 static void each_side_keeps_its_own_payload_types(void **state)
 {
 	const struct stance ready = { .ready = true };
@@ -200,6 +216,7 @@ int main(void)
 		cmocka_unit_test(only_our_own_contact_counts_in_reginfo),
 		cmocka_unit_test(reginfo_may_have_a_prefix_and_extensions),
 		cmocka_unit_test(amr_keeps_the_packing_and_the_modes_of_its_offer),
+		cmocka_unit_test(payload_types_that_look_like_rtcp_are_not_agreed),
 		cmocka_unit_test(each_side_keeps_its_own_payload_types),
 		cmocka_unit_test(an_answer_mirrors_each_stream_and_keeps_one_codec),
 	};

@@ -43,7 +43,7 @@ bool rtp_parse(struct rtp_packet *packet, struct str datagram)
 	if (in.overrun || version != VERSION)
 		return false;
 	/* A.1: RTCP that has come to the wrong port. */
-	if (packet->payload_type == (RTCP_SR & 0x7f) || packet->payload_type == (RTCP_RR & 0x7f))
+	if (rtp_type_is_reserved(packet->payload_type))
 		return false;
 	packet->payload = str_skip(datagram, in.position / 8);
 	return !padded || strip_padding(&packet->payload);

@@ -19,6 +19,12 @@ struct rtp_packet {
 	struct str payload;
 };
 
+/* RFC 3551 6: with the marker set, these would look like RTCP. */
+static inline bool rtp_type_is_reserved(u32 payload_type)
+{
+	return payload_type >= 72 && payload_type <= 76;
+}
+
 /* Passes over CSRCs, an extension and padding. */
 bool rtp_parse(struct rtp_packet *packet, struct str datagram);
 /* The payload must fit. Returns the length. */

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "media/rtp.h"
 #include "ue/formats.h"
 
 #define FIRST_DYNAMIC_TYPE 96
@@ -78,7 +79,7 @@ void formats_of_media(struct formats *formats, const struct sdp_media *media,
 		u32 type, dtmf_rate = media_dtmf_rate(rtpmap);
 		struct media_format format;
 
-		if (!str_to_u32(word, MAX_PAYLOAD_TYPE, &type))
+		if (!str_to_u32(word, MAX_PAYLOAD_TYPE, &type) || rtp_type_is_reserved(type))
 			continue;
 		if (formats_dtmf_payload_type(allowed, dtmf_rate) != NO_PAYLOAD_TYPE)
 			add_dtmf(formats, dtmf_rate, (u8)type);
