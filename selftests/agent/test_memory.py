@@ -35,6 +35,7 @@ class Allocations(FaultTest):
                 self.assertGreater(nth, 1)
                 print(f"# {procedure.__name__}: {count} at a time, up to allocation {nth}")
             self.assert_in_service(network)
+            self.assertNotIn("lacks the algorithm", ue.lab.daemon.log)
 
     def gets_as_far(self, procedure, network, nth, count):
         """False if it succeeds with fewer allocations. The last fault may still disturb it."""

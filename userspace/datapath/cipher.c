@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <openssl/core_names.h>
 #include <openssl/evp.h>
 
@@ -36,7 +37,7 @@ static bool init_hmac(struct cipher *cipher, const u8 *key)
 	return cipher->mac && EVP_MAC_init(cipher->mac, key, cipher->suite->auth_key_len, params);
 }
 
-bool cipher_init(struct cipher *cipher, const struct sa_keys *keys)
+static bool init_suite(struct cipher *cipher, const struct sa_keys *keys)
 {
 	const struct esp_suite *suite = keys->suite;
 
@@ -54,6 +55,21 @@ bool cipher_init(struct cipher *cipher, const struct sa_keys *keys)
 	if (suite->ealg == IMS_EALG_DES_EDE3_CBC)
 		return init_contexts(cipher, EVP_des_ede3_cbc(), keys->enc);
 	return true;
+}
+
+int cipher_init(struct cipher *cipher, const struct sa_keys *keys, struct error *err)
+{
+	bool lacks_memory;
+
+	/* OpenSSL's own account of a failure needs memory too. */
+	errno = 0;
+	if (init_suite(cipher, keys))
+		return 0;
+	lacks_memory = errno == ENOMEM;
+	cipher_free(cipher);
+	if (lacks_memory)
+		return error_set(err, ENOMEM, "out of memory");
+	return error_set(err, ENOSYS, "OpenSSL lacks the algorithm; offer another");
 }
 
 void cipher_free(struct cipher *cipher)

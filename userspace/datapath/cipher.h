@@ -15,8 +15,8 @@ struct cipher {
 	u8 salt[ESP_SALT_LEN];
 };
 
-/* False if OpenSSL lacks an algorithm, or memory. */
-bool cipher_init(struct cipher *cipher, const struct sa_keys *keys);
+/* Takes one that is all zeros, and leaves it so on failure. */
+int cipher_init(struct cipher *cipher, const struct sa_keys *keys, struct error *err);
 void cipher_free(struct cipher *cipher);
 
 /* Takes a framed packet with its IV. @len counts the ICV. */

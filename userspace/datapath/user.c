@@ -190,10 +190,10 @@ static int user_set_add(struct datapath *dp, const struct sa_set_spec *spec,
 	set = calloc(1, sizeof(*set));
 	if (!set)
 		return error_set(err, ENOMEM, "out of memory");
-	if (!cipher_init(&set->cipher, keys)) {
-		cipher_free(&set->cipher);
+	ret = cipher_init(&set->cipher, keys, err);
+	if (ret) {
 		free(set);
-		return error_set(err, ENOSYS, "OpenSSL lacks the algorithm; offer another");
+		return ret;
 	}
 	set->base.id = next_id(dp);
 	set->dp = dp;
