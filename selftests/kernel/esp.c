@@ -208,6 +208,28 @@ CASE(slow_cipher, long_packet_leaves_softirq)
 	EXPECT_FALSE(opened_in_softirq(&self->session, &self->ue, 65000));
 }
 
+/* Authentic noise costs the sender a hash, and the worker the cipher too. */
+CASE(slow_cipher, waiting_packets_are_bounded)
+{
+	const struct session *session = &self->session;
+	struct ue *ue = &self->ue;
+	static struct forgery packet;
+	u32 sent = 0;
+
+	while (sent < 2000 && !ue_counter(ue, session->set, "drop_backlog_full")) {
+		forge_begin(&packet, &session->spec, ++sent);
+		forge_add(&packet, pattern(16000, 0), 16000);
+		forge_sign(&packet);
+		peer_send_raw(&ue->net, IPPROTO_ESP, packet.bytes, packet.len);
+	}
+	EXPECT_LT(64, sent);
+	EXPECT_LE(1, ue_counter(ue, session->set, "drop_backlog_full"));
+	EXPECT_TRUE(ue_eventually(ue, ue_counter(ue, session->set, "esp_in_packets") +
+						      ue_counter(ue, session->set,
+								 "drop_backlog_full") ==
+					      sent));
+}
+
 UE_FIXTURE(iv, with_set)
 VARIANT(iv, kernel_gcm, DATAPATH_KERNEL, AF_INET6, GCM);
 VARIANT(iv, kernel_gmac, DATAPATH_KERNEL, AF_INET6, GMAC);
