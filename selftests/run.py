@@ -72,12 +72,14 @@ def all_suites() -> list[Suite]:
     """The slow ones first, so that the lanes end together."""
     sanitized, plain = {"IMS_BIN": SANITIZED}, {"IMS_BIN": "build"}
     kernel_only = ["lab.tests.test_tcp", "lab.tests.test_tunnel"]
+    both_datapaths = ["agent.test_observing", "agent.test_reload", "agent.test_secrets.Process"]
     native_lab = [name for name in modules_in("lab.tests") if name not in kernel_only]
     return [
         Suite("kernel/kselftest", ["make", "-s", "--no-print-directory", "kselftest"],
               {"IMS_TIMEOUT": TIMEOUT}, times_itself=True),
         Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
-                                     *modules_in("agent.guest")), plain, in_guest=True),
+                                     *modules_in("agent.guest"), *both_datapaths),
+              plain, in_guest=True),
         Suite("conformance/kernel", conformance("kernel", "build"), in_guest=True),
         *(Suite(f"unit/{path.stem.removesuffix('_test')}", [f"{SANITIZED}/unit/{path.stem}"],
                 {"CMOCKA_MESSAGE_OUTPUT": "TAP"})

@@ -3,7 +3,7 @@
 
 import signal
 
-from lab.tests.common import BINARIES, PATIENT_T1
+from lab.tests.common import BINARIES, DATAPATH, PATIENT_T1
 from load import Crowd, Network
 from load.crowd import imsi
 
@@ -75,10 +75,11 @@ class Reload(AgentTest):
     def test_a_bad_file_changes_nothing(self):
         del self.network.sections["ue alice"]
         good = dict(self.network.sections)
-        for section, settings, cause in (
-                ("ue bob", {"k": "0011"}, r"imsd.conf:\d+: k "),
-                ("ue bob", {"transport": "tcp"}, "UDP only"),
-                ("daemon", {"clock_rate": 2}, "a new clock_rate needs a restart")):
+        faults = [("ue bob", {"k": "0011"}, r"imsd.conf:\d+: k "),
+                  ("daemon", {"clock_rate": 2}, "a new clock_rate needs a restart")]
+        if DATAPATH == "user":
+            faults.append(("ue bob", {"transport": "tcp"}, "UDP only"))
+        for section, settings, cause in faults:
             with self.subTest(cause):
                 self.network.sections = {**good, section: {**good[section], **settings}}
                 error = self.network.fails(self.reload())["error"]
@@ -131,7 +132,8 @@ class Reload(AgentTest):
 
 class Rows(AgentTest):
     def test_rows_that_stay_outlive_the_file_that_they_came_from(self):
-        crowd = Crowd(self.enterContext(Network(BINARIES)), 20, access_network_info="3GPP-NR")
+        crowd = Crowd(self.enterContext(Network(BINARIES)), 20, {"datapath": DATAPATH},
+                      access_network_info="3GPP-NR")
         crowd.await_registered()
         accounts = crowd.network.directory / "accounts.csv"
         accounts.write_text("".join(accounts.read_text().splitlines(True)[:11]))
