@@ -3,9 +3,9 @@
 
 from pathlib import Path
 
+from lab.polling import PATIENCE
 from lab.tests.common import BINARIES, DATAPATH, PATIENT_T1
 from load import Crowd, Network
-from load.crowd import PATIENCE
 
 from .common import AgentTest, run
 

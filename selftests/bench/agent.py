@@ -9,8 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from interop.process import Process
+from lab.polling import until
 from load import Crowd, Network, Usage
-from load.crowd import imsi, until
+from load.crowd import imsi
 
 from .figure import Figure, Options, Target, Unavailable
 

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from lab import Failure, require
+from lab.polling import PATIENCE, until
 from lab.sound import read, seconds_of, write_tone
 
 from .bench import TONE_SECONDS, Bench
 from .core import OUTSIDE, S_CSCF
-from .process import PATIENCE, Process, until
+from .process import Process
 
 SIP_PORT, CONTROL_PORT = 5070, 4444
 URI = f"sip:baresip@{OUTSIDE}:{SIP_PORT}"

@@ -2,11 +2,11 @@
 """A call between two of our UEs, in which each plays a tone and records the other's."""
 
 from lab import require
+from lab.polling import until
 from lab.voice import Voice
 
 from .bench import HIGH, LOW, Bench
 from .phone import Phone
-from .process import until
 
 
 def await_tone(voice: Voice, hz: int) -> None:

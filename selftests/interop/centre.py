@@ -4,11 +4,11 @@
 import socket
 
 from lab import Failure, Message, require, sms
+from lab.polling import PATIENCE
 from lab.sip import Fields, unique
 
 from .core import DOMAIN, S_CSCF, SMS_CENTRE, Core
 from .hss import Account
-from .process import PATIENCE
 
 NUMBER, URI = "+15550100", f"sip:smsc@{DOMAIN}"
 PORT = 5060

@@ -17,9 +17,10 @@ from pathlib import Path
 
 from lab.capture import Capture
 from lab.netns import DEVICE, Namespace
+from lab.polling import until
 
 from .hss import Hss
-from .process import PEERS, Process, until
+from .process import PEERS, Process
 
 DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"
 P_CSCF, S_CSCF, HSS, SMS_CENTRE, OUTSIDE = HOSTS = [f"198.51.100.{n}" for n in range(1, 6)]

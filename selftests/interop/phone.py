@@ -7,11 +7,11 @@ from pathlib import Path
 from lab import SaSet, require
 from lab.daemon import Command, Daemon, Reply, Settings
 from lab.monitor import Monitor
+from lab.polling import PATIENCE, until
 from lab.sa import Side
 
 from .core import P_CSCF, Access
 from .hss import Account
-from .process import PATIENCE, until
 
 
 class Phone:

@@ -1,32 +1,17 @@
 # SPDX-License-Identifier: MIT
-"""The peers' processes, and waiting for what they do."""
+"""The peers' processes."""
 
 import os
 import signal
 import subprocess
-import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 from lab import Failure
 from lab.netns import Namespace
-
-T = TypeVar("T")
+from lab.polling import until
 
 PEERS = Path(__file__).parent / "peers"
-# Seconds to wait for anything. Only a failure takes them all.
-PATIENCE = 60
-
-
-def until(condition: Callable[[], T | None], what: str) -> T:
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        if time.monotonic() > deadline:
-            raise Failure("timeout", f"waited {PATIENCE} s for {what}")
-        time.sleep(0.1)
-    return result
 
 
 class Process:

@@ -6,6 +6,7 @@ from contextlib import closing
 from functools import partial
 
 from lab import require
+from lab.polling import until
 
 from . import centre
 from .bench import TRANSPORTS, Bench
@@ -13,7 +14,6 @@ from .calls import Call
 from .case import Shown, add
 from .hss import USER_DEREGISTRATION
 from .phone import Phone
-from .process import until
 
 # In seconds: the refresh comes after half of it.
 SHORT = "30"

@@ -5,6 +5,7 @@ from contextlib import closing
 from functools import partial
 
 from lab import require
+from lab.polling import until
 
 from . import baresip
 from .baresip import Baresip
@@ -12,7 +13,7 @@ from .bench import HIGH, LOW, Bench
 from .calls import await_silence, await_tone, check_codec
 from .case import add
 from .core import DOMAIN, OUTSIDE, S_CSCF
-from .process import PEERS, Process, until
+from .process import PEERS, Process
 from .with_sound import label, shown_of
 
 # baresip 1.0 has no bandwidth-efficient packing.

@@ -4,11 +4,11 @@
 from functools import partial
 
 from lab import require
+from lab.polling import until
 
 from .bench import Bench
 from .calls import Call, check_codec
 from .case import Shown, add
-from .process import until
 
 CODECS = ("PCMU", "PCMA", *(f"{codec}/{packing}" for codec in ("AMR", "AMR-WB")
                             for packing in ("bandwidth-efficient", "octet-aligned")))

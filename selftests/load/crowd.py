@@ -7,36 +7,23 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import TextIO
 
 from lab import Failure, require
 from lab.daemon import Command, Daemon, Reply, Settings, prepare_child
 from lab.headers import host
 from lab.netns import Namespace
+from lab.polling import PATIENCE, POLL_INTERVAL, until
 
 from .usage import Usage
 
-T = TypeVar("T")
-
-# Seconds without progress. Only a failure takes them all.
-PATIENCE = 60
-POLL_INTERVAL = 0.05
 MAX_CALLERS = 64
 
 
 def imsi(number: int) -> str:
     return f"00101{number:010}"
-
-
-def until(condition: Callable[[], T | None], what: str) -> T:
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        require(time.monotonic() < deadline, "timeout", f"waited {PATIENCE} s for {what}")
-        time.sleep(POLL_INTERVAL)
-    return result
 
 
 class Network(ExitStack):

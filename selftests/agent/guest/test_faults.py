@@ -5,9 +5,9 @@ import os
 import time
 import unittest
 
+from lab.polling import until
 from lab.tests.common import BINARIES, PATIENT_T1, needs_kernel
 from load import Crowd, Network, module
-from load.crowd import until
 from load.soak import grown, soak
 
 from ..faults import FaultTest, NetworkFaults
