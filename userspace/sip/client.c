@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/random.h"
+#include "sip/acks.h"
 #include "sip/client.h"
 #include "sip/compose.h"
 
@@ -17,13 +18,6 @@ enum client_state {
 	PROCEEDING,
 	COMPLETED,
 	ACCEPTED,
-};
-
-struct ack {
-	struct ack *next;
-	struct str to_tag;
-	struct str text;
-	struct sip_flow flow;
 };
 
 struct sip_client {
@@ -42,8 +36,7 @@ struct sip_client {
 	bool cancelled;
 	bool may_fall_back; /* from TCP to UDP */
 	bool reconnected;
-	struct ack *acks;
-	unsigned int ack_count;
+	struct sip_acks acks;
 	char branch[BRANCH_SIZE];
 };
 
@@ -75,13 +68,6 @@ static struct sip_client_owner disown(struct sip_client *client)
 	return owner;
 }
 
-static void free_ack(struct ack *ack)
-{
-	str_release(&ack->to_tag);
-	str_release(&ack->text);
-	free(ack);
-}
-
 static void destroy(struct sip_client *client)
 {
 	disown(client);
@@ -89,12 +75,7 @@ static void destroy(struct sip_client *client)
 	timer_stop(&client->deadline);
 	table_del(&client->ep->client_table, &client->node);
 	list_del(&client->link);
-	while (client->acks) {
-		struct ack *ack = client->acks;
-
-		client->acks = ack->next;
-		free_ack(ack);
-	}
+	sip_acks_clear(&client->acks);
 	sip_message_put(client->request);
 	free(client);
 }
@@ -293,21 +274,6 @@ struct sip_message *sip_client_request(const struct sip_client *client)
 	return client->request;
 }
 
-/* CANCEL, and the ACK of a failure, go hop by hop with the INVITE's Via (9.1, 17.1.1.3). */
-static void write_companion(struct buf *out, const struct sip_message *invite, const char *method,
-			    struct str to)
-{
-	buf_printf(out, "%s %.*s SIP/2.0\r\n", method, STR_ARG(invite->uri.text));
-	sip_write_header(out, "Via", invite->via.text);
-	buf_puts(out, "Max-Forwards: 70\r\n");
-	sip_copy_headers(out, invite, SIP_H_ROUTE);
-	sip_write_header(out, "From", invite->from.text);
-	sip_write_header(out, "To", to);
-	sip_write_header(out, "Call-ID", invite->call_id);
-	buf_printf(out, "CSeq: %u %s\r\n", invite->cseq, method);
-	sip_write_no_body(out);
-}
-
 static void send_cancel(struct sip_client *invite)
 {
 	struct sip_client *cancel = create(invite->ep, &invite->flow);
@@ -317,7 +283,7 @@ static void send_cancel(struct sip_client *invite)
 	if (!cancel)
 		return;
 	memcpy(cancel->branch, invite->branch, sizeof(cancel->branch));
-	write_companion(&text, invite->request, "CANCEL", invite->request->to.text);
+	sip_write_companion(&text, invite->request, "CANCEL", invite->request->to.text);
 	launch(cancel, adopt_request(cancel, &text));
 }
 
@@ -330,28 +296,6 @@ void sip_client_cancel(struct sip_client *client)
 		send_cancel(client);
 }
 
-static int send_ack(struct sip_client *client, const struct sip_message *response, struct buf *text,
-		    const struct sip_flow *flow)
-{
-	struct ack *ack = calloc(1, sizeof(*ack));
-
-	if (!ack) {
-		buf_free(text);
-		return -ENOMEM;
-	}
-	if (buf_keep(&ack->text, text) || str_keep(&ack->to_tag, response->to.tag)) {
-		free_ack(ack);
-		return -ENOMEM;
-	}
-	ack->flow = *flow;
-	ack->flow.may_switch = false;
-	ack->next = client->acks;
-	client->acks = ack;
-	client->ack_count++;
-	client->ep->counters->sent++;
-	return client->ep->ops->send(client->ep, &ack->flow, ack->text);
-}
-
 int sip_client_ack(struct sip_client *client, const struct sip_message *response, struct buf *draft,
 		   const struct sip_flow *flow)
 {
@@ -361,19 +305,7 @@ int sip_client_ack(struct sip_client *client, const struct sip_message *response
 	make_branch(branch);
 	insert_via(&text, client->ep, flow, branch, buf_str(draft));
 	buf_free(draft);
-	return send_ack(client, response, &text, flow);
-}
-
-static bool repeat_ack(struct sip_client *client, const struct sip_message *response)
-{
-	for (struct ack *ack = client->acks; ack; ack = ack->next) {
-		if (str_eq(ack->to_tag, response->to.tag)) {
-			client->ep->counters->retransmitted++;
-			client->ep->ops->send(client->ep, &ack->flow, ack->text);
-			return true;
-		}
-	}
-	return false;
+	return sip_acks_send(&client->acks, client->ep, response, &text, flow);
 }
 
 static void on_provisional(struct sip_client *client, struct sip_message *response)
@@ -406,8 +338,8 @@ static void acknowledge_failure(struct sip_client *client, const struct sip_mess
 {
 	struct buf text = { 0 };
 
-	write_companion(&text, client->request, "ACK", response->to.text);
-	send_ack(client, response, &text, &client->flow);
+	sip_write_companion(&text, client->request, "ACK", response->to.text);
+	sip_acks_send(&client->acks, client->ep, response, &text, &client->flow);
 }
 
 /* RFC 3261 22.3: the same request with the next number. It takes the owner along. */
@@ -465,8 +397,9 @@ static void on_final(struct sip_client *client, struct sip_message *response)
 
 static void on_late_response(struct sip_client *client, const struct sip_message *response)
 {
-	if (!is_invite(client) || response->status < 200 || repeat_ack(client, response) ||
-	    client->ack_count >= MAX_ANSWERS)
+	if (!is_invite(client) || response->status < 200 ||
+	    sip_acks_repeat(&client->acks, client->ep, response) ||
+	    client->acks.count >= MAX_ANSWERS)
 		return;
 	if (response->status < 300)
 		client->ep->ops->unwanted_answer(client->ep, client, response);

@@ -150,3 +150,17 @@ void sip_write_response_head(struct buf *out, const struct sip_message *request,
 	sip_write_header(out, "Call-ID", request->call_id);
 	sip_write_header(out, "CSeq", sip_header(request, SIP_H_CSEQ));
 }
+
+void sip_write_companion(struct buf *out, const struct sip_message *invite, const char *method,
+			 struct str to)
+{
+	buf_printf(out, "%s %.*s SIP/2.0\r\n", method, STR_ARG(invite->uri.text));
+	sip_write_header(out, "Via", invite->via.text);
+	buf_puts(out, "Max-Forwards: 70\r\n");
+	sip_copy_headers(out, invite, SIP_H_ROUTE);
+	sip_write_header(out, "From", invite->from.text);
+	sip_write_header(out, "To", to);
+	sip_write_header(out, "Call-ID", invite->call_id);
+	buf_printf(out, "CSeq: %u %s\r\n", invite->cseq, method);
+	sip_write_no_body(out);
+}

@@ -44,4 +44,8 @@ void sip_write_response_head(struct buf *out, const struct sip_message *request,
 			     const struct addr *source, u16 status, const char *reason,
 			     const char *to_tag);
 
+/* CANCEL, and the ACK of a failure, go hop by hop with the INVITE's Via (9.1, 17.1.1.3). */
+void sip_write_companion(struct buf *out, const struct sip_message *invite, const char *method,
+			 struct str to);
+
 #endif
