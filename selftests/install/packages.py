@@ -14,8 +14,9 @@ import unittest
 from pathlib import Path
 
 from .root import furnish, inside, overlay, shell
+from .service import CONFIGURATION, PACKAGE
 
-CONFIGURATION, STATE = "etc/imsd/imsd.conf", "var/lib/imsd"
+STATE = "var/lib/imsd"
 # What "systemd-analyze security" makes of the unit, times ten. The scale ends at 100.
 EXPOSURE = 25
 
@@ -83,6 +84,8 @@ class Packages(unittest.TestCase):
                f"--threshold={EXPOSURE}", "imsd.service")
 
     def test_5_the_service_works_in_the_guest(self) -> None:
+        (self.root / PACKAGE).parent.mkdir(exist_ok=True)
+        shutil.copy(self.debs[0], self.root / PACKAGE)
         shell("scripts/vm", "--no-module", "--timeout", "1200", "env", "PYTHONPATH=selftests",
               sys.executable, "-m", "install.service", self.root)
 

@@ -18,6 +18,7 @@ from .machine import Machine
 from .root import overlay, shell
 
 CONFIGURATION = "etc/imsd/imsd.conf"
+PACKAGE = "opt/imsd.deb"
 CAP_NET_ADMIN, CAP_NET_RAW = 12, 13
 DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"
 # An emulated guest on a busy machine.
@@ -95,13 +96,33 @@ def await_change(machine: Machine, name: str, old: str) -> None:
         require(time.time() < deadline, "systemd", f"{name} stays {old}")
 
 
+def comes_back(machine: Machine, *command: str) -> None:
+    started = machine.show("ActiveEnterTimestampMonotonic")
+    machine.run(*command)
+    await_change(machine, "ActiveEnterTimestampMonotonic", started)
+    await_registration(machine, 3)
+
+
 def stay_up(machine: Machine) -> None:
     await_change(machine, "WatchdogTimestampMonotonic", machine.show("WatchdogTimestampMonotonic"))
     require(machine.show("NRestarts") == "0", "watchdog", "imsd was restarted without cause")
-    started = machine.show("ActiveEnterTimestampMonotonic")
-    machine.run("kill", "-KILL", machine.show("MainPID"))
-    await_change(machine, "ActiveEnterTimestampMonotonic", started)
-    await_registration(machine, 3)
+    comes_back(machine, "kill", "-KILL", machine.show("MainPID"))
+    comes_back(machine, "kill", "-STOP", machine.show("MainPID"))
+    said = machine.run("journalctl", "--output=cat")
+    require("imsd.service: Watchdog timeout" in said, "watchdog", "it did not fire")
+
+
+def upgrade(machine: Machine, lab: Lab) -> None:
+    """dpkg runs the same scripts for the same version as for a later one."""
+    configuration = (machine.root / CONFIGURATION).read_text()
+    heard = [len(ue.transcript) for ue in lab.ues]
+    comes_back(machine, "dpkg", "--install", f"/{PACKAGE}")
+    require((machine.root / CONFIGURATION).read_text() == configuration, "upgrade",
+            "the configuration has changed")
+    for ue, first in zip(lab.ues, heard):
+        require(any(message.summary == "REGISTER" and message.expires == 0
+                    for message in ue.transcript[first:]), "upgrade",
+                f"{ue.name} did not deregister")
 
 
 def remove(machine: Machine, lab: Lab) -> None:
@@ -124,6 +145,7 @@ def main() -> None:
             call(machine, alice)
             reload(machine, devices)
             stay_up(machine)
+            upgrade(machine, lab)
             remove(machine, lab)
         except Failure as failure:
             failure.add_note(machine.run("journalctl", "--lines=40", "--output=cat"))
