@@ -21,7 +21,7 @@ demo:
 
 test:
 	@scripts/deps build guest lab test
-	+@$(submake) all asan guest bytecode $(O)/load-network
+	+@$(submake) all asan guest bytecode $(O)/load-network kselftest-programs
 	@$(PYTHON) selftests/run.py $(SUITE)
 
 # Only TAP goes to standard output.

@@ -20,7 +20,7 @@ PLAN = re.compile(r"1\.\.(\d+)")
 TIMEOUT = os.environ.get("IMS_TIMEOUT", "900")
 # What a suite leaves running may keep its output open.
 LAST_WORDS = 5
-# The guest is one thread, and most tests wait for much of their time.
+# A guest keeps to one CPU, and most tests wait for much of their time.
 LANES = 2
 SANITIZED = "build/asan"
 
@@ -64,6 +64,11 @@ def modules_in(package: str) -> list[str]:
     return [f"{package}.{path.stem}" for path in paths]
 
 
+def kselftest(kernel: str, **variables: str) -> Suite:
+    return Suite(f"kernel/kselftest/{kernel}", ["scripts/kselftest", "build/kselftest", kernel],
+                 {"IMS_TIMEOUT": TIMEOUT, **variables}, times_itself=True)
+
+
 def conformance(datapath: str, binaries: str) -> list[str]:
     return [sys.executable, "-m", "conformance", "--datapath", datapath, "--bin", binaries]
 
@@ -75,8 +80,8 @@ def all_suites() -> list[Suite]:
     both_datapaths = ["agent.test_observing", "agent.test_reload", "agent.test_secrets.Process"]
     native_lab = [name for name in modules_in("lab.tests") if name not in kernel_only]
     return [
-        Suite("kernel/kselftest", ["make", "-s", "--no-print-directory", "kselftest"],
-              {"IMS_TIMEOUT": TIMEOUT}, times_itself=True),
+        kselftest("6.12"),
+        kselftest("6.1", IMS_MANY_SETS=os.environ.get("IMS_MANY_SETS", "5000")),
         Suite("lab/kernel", unittest("lab.tests.test_wire", "lab.tests.test_udp", *kernel_only,
                                      *modules_in("agent.guest"), *both_datapaths),
               plain, in_guest=True),
