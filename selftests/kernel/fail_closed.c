@@ -6,6 +6,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <sys/ioctl.h>
+#include <sys/prctl.h>
 
 #include "lib/client.h"
 #include "lib/connection.h"
@@ -103,6 +104,8 @@ CASE(closed, kill_9)
 
 	ASSERT_LE(0, agent);
 	if (!agent) {
+		/* Left stopped by a case that fails, it would hold the runner's pipe for ever. */
+		must(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 		start_agent(&self->ue, &self->spec);
 		leave_connections(&self->ue, &self->spec);
 		raise(SIGSTOP);
