@@ -72,6 +72,13 @@ class Trace(AgentTest):
             self.assertIn(f'ck="{"x" * 32}"', ue.lab.daemon.log)
             self.assertNotRegex(ue.lab.daemon.log, f"{ck}|{ik}")
 
+    def test_a_trace_does_not_end_a_verb_before_its_response(self):
+        with self.registered() as ue:
+            ue.lab.succeeds(ue.command("trace"))
+            command = ue.command("options", uri=ue.far_party)
+            ue.reply(ue.expect("OPTIONS"), 404)
+            ue.lab.fails(command, 404)
+
     def test_a_capture_that_cannot_be_written_is_an_error(self):
         with self.started(auto_register="no") as ue:
             result = self.imsctl(ue.lab, "trace", "--pcap", "/dev/full")

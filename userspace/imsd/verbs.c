@@ -380,7 +380,8 @@ static void observe_own_ue(struct conversation *talk, const struct ue_event *eve
 		observe_registration(talk, event);
 	else if (event->type == UE_EVENT_CALL && event->call.id == talk->id)
 		observe_call(talk, event);
-	else if (talk->awaited == AWAIT_RESPONSE && event->request == talk->id)
+	else if (event->type == UE_EVENT_REQUEST && talk->awaited == AWAIT_RESPONSE &&
+		 event->request == talk->id)
 		conclude(talk, event, event->failed);
 }
 
