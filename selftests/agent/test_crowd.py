@@ -92,6 +92,20 @@ class Pace(AgentTest):
             first, _, third = (ue.expect("REGISTER") for ue in self.start_three(lab))
             self.assertGreater(lab.elapsed(first, third), 1)
 
+    def test_a_ue_that_leaves_goes_ahead_of_those_that_wait_to_register(self):
+        with self.lab(register_window=1) as lab:
+            a, b, c = self.start_three(lab)
+            a.register()
+            holding = b.expect("REGISTER")
+            a.command("deregister")
+            self.await_state(a, "deregistering")
+            b.reply(holding, 403)
+            leaving = a.expect("REGISTER")
+            self.assertEqual(leaving.expires, 0)
+            c.expect_nothing("register_window")
+            a.accept(leaving)
+            c.register()
+
     def test_stopping_does_not_queue_for_ever_at_a_silent_network(self):
         with self.lab(register_window=1, clock_rate=40) as lab:
             for ue in self.start_three(lab, 60000):

@@ -94,6 +94,15 @@ void turn_await(struct turn *turn, turn_fn *fn)
 	}
 }
 
+void turn_await_first(struct turn *turn, turn_fn *fn)
+{
+	turn_await(turn, fn);
+	if (list_empty(&turn->link))
+		return;
+	list_del(&turn->link);
+	list_add_tail(&turn->link, turn->pacer->waiting.next);
+}
+
 void turn_end(struct turn *turn)
 {
 	turn->pacer->held -= timer_running(&turn->held);

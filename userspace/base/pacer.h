@@ -46,6 +46,9 @@ void turn_init(struct turn *turn, struct pacer *pacer, u32 longest_ms);
 /* Calls @fn before it returns if it can. One that waits already keeps its place. */
 void turn_await(struct turn *turn, turn_fn *fn);
 
+/* Likewise, but ahead of those that wait. */
+void turn_await_first(struct turn *turn, turn_fn *fn);
+
 /* Gives up the turn, or the wait for it. */
 void turn_end(struct turn *turn);
 

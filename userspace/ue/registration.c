@@ -188,7 +188,8 @@ static void on_quiet(struct timer *timer)
 
 	if (ue->registration.bound) {
 		end_services(ue, "the UE is deregistering");
-		turn_await(&ue->registration.turn, on_turn_to_leave);
+		/* Somebody waits for this, and would give up behind a crowd that registers. */
+		turn_await_first(&ue->registration.turn, on_turn_to_leave);
 	} else {
 		finish_leaving(ue, NULL);
 	}
