@@ -49,6 +49,11 @@ class File(FileTest):
                            SECTION + "ignore = name, sort")
         self.assertIn("; ignored: column 4, PIN, PIN1, Name, Sort\n", shown)
 
+    def test_a_repeated_header_loses_no_card_above_it(self):
+        shown = self.shown("name,reader\nalice,Alcor\nname,reader\nbob,Gemalto\n",
+                           SECTION + "card = pcsc")
+        self.assertIn("; 2 UEs in", shown)
+
     def test_encodings(self):
         text = "IMSI,Ki,OPc,Note\n" + row(1, ",caf\xe9") + row(2, ",")
         expected = self.shown(text)
@@ -62,6 +67,9 @@ class File(FileTest):
             (row(1), 1, "no header"),
             ("title\n" + HEADER, 2, "no account below"),
             (row(1) + HEADER + row(2), 1, "above the header"),
+            ("a,/dev/ttyUSB0\nname,modem\nb,/dev/ttyUSB1\n", 1, "above the header"),
+            ("a,Alcor\nname,reader\nb,Gemalto\n", 1, "above the header"),
+            ('IMPI,Note\na@ims.example,"a\nb@ims.example,b"\n', 2, "takes in the rows below"),
             ("IMSI,K,Ki,OPc\n", 1, "columns 2 and 3 both give k"),
             ("IMSI,Ki,OPc,sigcmop\n", 1, '"sigcmop" is unknown, but close to sigcomp'),
             ("IMSI,eKi,OPc\n", 1, "close to ki"),

@@ -120,7 +120,8 @@ static bool try_header(struct loader *loader, struct str line, unsigned int numb
 		if (!comment)
 			header.score += SHEET_MAX_COLUMNS;
 		if (header.score > loader->header.score ||
-		    (header.score == loader->header.score && number != loader->header.line))
+		    (header.score == loader->header.score && number != loader->header.line &&
+		     !str_case_eq(header.text, loader->header.text)))
 			loader->header = header;
 	}
 	return fits;
@@ -180,6 +181,15 @@ static struct str cell(const struct loader *loader, int index)
 	return loader->sheet.cells[index];
 }
 
+static bool row_names_a_card(const struct loader *loader)
+{
+	return loader->sheet.count == loader->columns.count &&
+	       (str_has_prefix(cell(loader, columns_find(&loader->columns, "modem")), STR("/")) ||
+		(loader->sheet.count > 1 &&
+		 cell(loader, columns_find(&loader->columns, "reader")).len &&
+		 section_is_name(cell(loader, loader->name))));
+}
+
 /* Sorting a sheet can move its header down, and those rows are no title. */
 static int check_title(struct loader *loader, struct str text, struct error *err)
 {
@@ -191,13 +201,23 @@ static int check_title(struct loader *loader, struct str text, struct error *err
 			continue;
 		imsi = cell(loader, loader->imsi);
 		if ((holds_identity(imsi) && !str_find(imsi, ' ')) ||
-		    str_find(cell(loader, loader->impi), '@'))
+		    str_find(cell(loader, loader->impi), '@') || row_names_a_card(loader))
 			return error_set(
 				err, EINVAL,
 				"this account is above the header; move line %u to the top",
 				loader->header.line);
 	}
 	return 0;
+}
+
+/* Where accounts have no IMSI to be known by. */
+static bool could_hold_a_row(const struct loader *loader, struct str text)
+{
+	size_t cells = 1;
+
+	for (size_t i = 0; i < text.len; i++)
+		cells += text.p[i] == loader->header.separator;
+	return loader->imsi < 0 && text.len && cells >= loader->columns.count;
 }
 
 /* A cell too few or too many would put a value under the wrong heading. */
@@ -216,7 +236,7 @@ static int check_shape(const struct loader *loader, struct error *err)
 		struct str later_lines = sheet->cells[i];
 
 		str_cut(&later_lines, '\n');
-		if (holds_identity(later_lines))
+		if (holds_identity(later_lines) || could_hold_a_row(loader, later_lines))
 			return error_set(err, EINVAL,
 					 "the quote in cell %zu takes in the rows below; close it",
 					 i + 1);
