@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: MIT
 """Each limit of Documentation/reliability.md: the last that is served, and the first refused."""
 
+import socket
+
 from lab import Dialog, sdp
 
 from .common import AgentTest
@@ -70,6 +72,19 @@ class Limits(AgentTest):
             ue.answer(invite, 200, "fork16")
             self.assertEqual(ue.expect("ACK").address("To").tag, "fork16")
             ue.lab.succeeds(command)
+
+    def test_control_clients_that_shut_their_side_and_then_left_do_not_count(self):
+        with self.started(auto_register="no") as ue:
+            monitors = [ue.lab.command("monitor") for _ in range(255)]
+            for monitor in monitors:
+                ue.lab.succeeds(monitor)
+                monitor.socket.shutdown(socket.SHUT_WR)
+            # By the time of this reply, imsd has seen them all shut.
+            last = ue.lab.command("monitor")
+            ue.lab.succeeds(last)
+            self.assertIn("too many control clients", ue.lab.fails(ue.command("status"))["error"])
+            monitors[0].socket.close()
+            ue.lab.succeeds(ue.command("status"))
 
     def test_control_clients(self):
         with self.registered() as ue:

@@ -168,6 +168,13 @@ static void on_ready(struct watch *watch, unsigned int events)
 	timer_start(&client->step, 0);
 }
 
+bool client_has_left(const struct client *client)
+{
+	struct pollfd socket = { .fd = client->watch.fd };
+
+	return client->at_end && client->busy && poll(&socket, 1, 0) > 0;
+}
+
 int client_open(struct client *client, struct loop *loop, int fd, const struct client_ops *ops)
 {
 	int ret;

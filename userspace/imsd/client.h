@@ -38,6 +38,9 @@ struct client {
 int client_open(struct client *client, struct loop *loop, int fd, const struct client_ops *ops);
 void client_close(struct client *client);
 
+/* Nothing watches one that has shut its side, so its end is known only by asking. */
+bool client_has_left(const struct client *client);
+
 /* malloc() for a part of a message. If it fails, the client is dropped, and not told a half-truth. */
 void *client_alloc(size_t size);
 

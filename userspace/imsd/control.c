@@ -53,11 +53,21 @@ static void turn_away(int fd)
 	close(fd);
 }
 
+static bool make_room(struct control *control)
+{
+	if (control->peer_count < MAX_CLIENTS)
+		return true;
+	list_for_each_entry_safe(struct peer, peer, &control->peers, link)
+		if (client_has_left(&peer->talk.client))
+			on_gone(&peer->talk.client);
+	return control->peer_count < MAX_CLIENTS;
+}
+
 static void on_connection(struct listener *listener, int fd, const struct addr *address)
 {
 	static const struct client_ops ops = { on_request, on_gone };
 	struct control *control = container_of(listener, struct control, listener);
-	struct peer *peer = control->peer_count < MAX_CLIENTS ? calloc(1, sizeof(*peer)) : NULL;
+	struct peer *peer = make_room(control) ? calloc(1, sizeof(*peer)) : NULL;
 
 	if (!peer) {
 		turn_away(fd);
