@@ -409,7 +409,9 @@ class FarParty(VoiceTest):
             self.assertIn(f"cannot play {Path.cwd()}/missing.wav: No such", result.stderr)
             ue.expect_nothing("no 200")
             self.assertEqual(ue.status()["calls"][0]["state"], "ringing")
+            lab.fails(ue.command("answer", rtp="[::1]:4000", rtp_port=4000))
             ue.pick_up(invite)
+            self.assertNotIn("rtp_local", self.media(ue))
 
     def test_a_call_with_no_sound_to_move_sleeps(self):
         def wake_ups():

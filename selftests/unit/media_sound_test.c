@@ -164,6 +164,28 @@ static void timestamps_between_frames_are_played_without_a_word(void **state)
 	fclose(errors);
 }
 
+static void speech_after_a_pause_is_heard_from_its_first_sample(void **state)
+{
+	struct playout *playout;
+	char loud[160];
+	s16 samples[MAX_FRAME_SAMPLES];
+	size_t heard = 0;
+
+	need_libraries();
+	playout = playout_new(CODEC_PCMU);
+	memset(loud, 0x80, sizeof(loud));
+	for (u32 frame = 0; frame < 100; frame++) {
+		if (frame % 50 < 10)
+			playout_put_g711(playout, 1000000 + frame * sizeof(loud),
+					 (struct str){ loud, sizeof(loud) });
+		playout_get(playout, samples);
+		for (size_t i = 0; i < sizeof(loud); i++)
+			heard += samples[i] == ulaw_decode(0x80);
+	}
+	assert_int_equal(heard, 20 * sizeof(loud));
+	playout_free(playout);
+}
+
 /* The encoder's frames must be as long as our table says, or the speech would be cut. */
 static void each_amr_mode_survives_packing(void **state)
 {
@@ -448,6 +470,7 @@ int main(void)
 		cmocka_unit_test(g711_has_its_known_points_and_keeps_every_level),
 		cmocka_unit_test(each_codec_carries_a_tone_in_long_packets_too),
 		cmocka_unit_test(timestamps_between_frames_are_played_without_a_word),
+		cmocka_unit_test(speech_after_a_pause_is_heard_from_its_first_sample),
 		cmocka_unit_test(each_amr_mode_survives_packing),
 		cmocka_unit_test(amr_sends_little_in_silence_and_that_is_no_loss),
 		cmocka_unit_test(the_buffer_grows_until_little_but_the_lost_is_missing),

@@ -52,8 +52,8 @@ static int find_local(struct addr *local, const struct addr *to)
 	return ret;
 }
 
-int handoff_open(struct handoff *handoff, struct rtp_session *session, const struct addr *program,
-		 u16 port, struct error *err)
+static int open_port(struct handoff *handoff, struct loop *loop, const struct addr *program,
+		     u16 port, struct error *err)
 {
 	struct addr local = { 0 };
 	int ret = find_local(&local, program);
@@ -62,14 +62,24 @@ int handoff_open(struct handoff *handoff, struct rtp_session *session, const str
 		return error_set(err, -ret, "cannot hand RTP to %s: %s", addr_text(program).text,
 				 strerror(-ret));
 	local = addr_with_port(&local, port);
-	ret = udp_open(&handoff->port, session->loop, &local, on_datagram);
+	ret = udp_open(&handoff->port, loop, &local, on_datagram);
 	if (ret)
 		return error_set(err, -ret, "cannot take RTP on %s: %s", addr_text(&local).text,
 				 strerror(-ret));
-	if (addr_equal(&handoff->port.local, program)) {
-		udp_close(&handoff->port);
+	if (addr_equal(&handoff->port.local, program))
 		return error_set(err, EINVAL, "cannot hand RTP to %s: that is our own port",
 				 addr_text(program).text);
+	return 0;
+}
+
+int handoff_open(struct handoff *handoff, struct rtp_session *session, const struct addr *program,
+		 u16 port, struct error *err)
+{
+	int ret = open_port(handoff, session->loop, program, port, err);
+
+	if (ret) {
+		handoff_close(handoff);
+		return ret;
 	}
 	handoff->program = *program;
 	handoff->session = session;

@@ -24,7 +24,8 @@ struct playout {
 	u32 unit; /* samples */
 	JitterBuffer *buffer;
 	bool heard; /* since the last restart */
-	bool synchronised; /* the buffer's pointer means something */
+	bool synchronised; /* the next means something */
+	u32 position; /* the buffer's pointer, which it forgets by itself after a pause */
 	const struct amr_codec *amr;
 	void *decoder;
 	bool in_noise; /* the last frame was comfort noise */
@@ -89,10 +90,8 @@ void playout_restart(struct playout *playout)
 
 static bool leaps(const struct playout *playout, u32 timestamp)
 {
-	u32 from = playout->last_timestamp;
+	u32 from = playout->synchronised ? playout->position : playout->last_timestamp;
 
-	if (playout->synchronised)
-		from = (u32)jitter_buffer_get_pointer_timestamp(playout->buffer);
 	return llabs((s32)(timestamp - from)) > samples_in(playout, MAX_LEAP_MS);
 }
 
@@ -180,6 +179,7 @@ static bool decode_next(struct playout *playout, s16 *out)
 		return false;
 	result = jitter_buffer_get(playout->buffer, &packet, (spx_int32_t)playout->unit, &offset);
 	playout->synchronised = true;
+	playout->position = (u32)jitter_buffer_get_pointer_timestamp(playout->buffer);
 	if (result == JITTER_BUFFER_OK)
 		decode(playout, &packet, out);
 	else if (result == JITTER_BUFFER_INSERTION)
