@@ -89,6 +89,9 @@ class Config(FileTest):
             (ACCOUNT.replace("001010000000001", "1.01E+12"), 2, "spreadsheet"),
             (ACCOUNT.replace("001010000000001", "1010000000001"), 2, "leading zeros"),
             (ACCOUNT.replace("[2001:db8::1]", "192.0.2.256"), 5, "addresses or names"),
+            (ACCOUNT.replace(":5060", ":0"), 5, "port 0"),
+            (ACCOUNT + "rtp = 0.0.0.0:4000", 6, "an address and a port"),
+            ("[daemon]\ndns = ,\n" + ACCOUNT, 2, "at least one address"),
         ):
             with self.subTest(cause):
                 self.assert_one_error(self.check(text), f"{self.path}:{line}: ", cause)

@@ -24,6 +24,20 @@ struct addr addr_with_port(const struct addr *addr, u16 port)
 	return copy;
 }
 
+struct addr addr_unmapped(const struct addr *addr)
+{
+	const struct in6_addr *ip = &addr->v6.sin6_addr;
+
+	if (addr_is_v6(addr) && IN6_IS_ADDR_V4MAPPED(ip))
+		return addr_make(AF_INET, &ip->s6_addr32[3], addr_port(addr));
+	return *addr;
+}
+
+bool addr_is_unspecified(const struct addr *addr)
+{
+	return !memcmp(addr_ip(addr), &in6addr_any, addr_ip_len(addr));
+}
+
 bool addr_same_ip(const struct addr *a, const struct addr *b)
 {
 	return addr_family(a) == addr_family(b) && !memcmp(addr_ip(a), addr_ip(b), addr_ip_len(a));

@@ -52,6 +52,9 @@ static inline u16 addr_port(const struct addr *addr)
 
 struct addr addr_make(int family, const void *ip, u16 port);
 struct addr addr_with_port(const struct addr *addr, u16 port);
+/* The IPv4 address inside an IPv4-mapped one; any other as it is. */
+struct addr addr_unmapped(const struct addr *addr);
+bool addr_is_unspecified(const struct addr *addr);
 bool addr_same_ip(const struct addr *a, const struct addr *b);
 bool addr_equal(const struct addr *a, const struct addr *b);
 

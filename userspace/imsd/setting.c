@@ -290,6 +290,8 @@ static int parse_name_servers(const struct setting *setting, void *field, struct
 		if (!ret)
 			buf_printf(&list, "%s%s", list.len ? "," : "", addr_ip_text(&addr).text);
 	}
+	if (!ret && !list.len && !list.failed)
+		ret = refuse(err, "needs at least one address");
 	if (!ret)
 		ret = parse_text(setting, field, buf_str(&list), err);
 	buf_free(&list);
@@ -330,6 +332,8 @@ static int parse_pcscf(struct pcscf_entry *entry, struct str item, struct error 
 	if (addr_parse_ip(&entry->addr, item))
 		return 0;
 	if (sip_parse_host_port(item, &host, &entry->port)) {
+		if (!entry->port && host.p + host.len + 1 < item.p + item.len)
+			return refuse(err, "has port 0; give one from 1 to 65535, or none");
 		if (addr_parse_ip(&entry->addr, host))
 			return 0;
 		if (!looks_like_ipv4(host))

@@ -79,7 +79,8 @@ static int parse_endpoint(const struct setting *setting, void *field, struct str
 	struct str host;
 	u16 port;
 
-	if (!sip_parse_host_port(value, &host, &port) || !port || !addr_parse_ip(addr, host))
+	if (!sip_parse_host_port(value, &host, &port) || !port || !addr_parse_ip(addr, host) ||
+	    addr_is_unspecified(addr))
 		return error_set(err, EINVAL,
 				 "must be an address and a port, as 127.0.0.1:4000 or [::1]:4000");
 	*addr = addr_with_port(addr, port);
