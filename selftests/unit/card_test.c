@@ -3,6 +3,7 @@
 
 #include "base/encoding.h"
 #include "sim/apdu.h"
+#include "sim/card.h"
 #include "sim/decode.h"
 #include "sim/xor.h"
 #include "unit.h"
@@ -215,6 +216,36 @@ static void the_test_algorithm(void **state)
 	assert_bytes(macs.a, sizeof(macs.a), "23543ebd82322e9a");
 }
 
+static void note_verdict(void *ctx, const struct aka_result *result)
+{
+	*(enum aka_verdict *)ctx = result->verdict;
+}
+
+static void free_nothing(struct reader *reader)
+{
+}
+
+/* The loop does not turn, so the card's thread never gets as far as the reader. */
+static void a_challenge_that_the_card_does_not_answer_fails(void **state)
+{
+	struct reader reader = { .ops = &(struct reader_ops){ .free = free_nothing } };
+	enum aka_verdict verdict = AKA_ACCEPTED;
+	struct error err;
+	struct loop *loop = loop_new(1, &err);
+	struct sim *sim = card_sim(card_new(loop, &reader, NULL, "/nonexistent", &err));
+	struct timers *timers = loop_timers(loop);
+
+	sim->authenticate(sim, &(struct aka_challenge){ 0 }, note_verdict, &verdict);
+	timers->now += 59 * MS_PER_S;
+	timers_run(timers);
+	assert_int_equal(verdict, AKA_ACCEPTED);
+	timers->now += MS_PER_S;
+	timers_run(timers);
+	assert_int_equal(verdict, AKA_SIM_FAILED);
+	sim->free(sim);
+	loop_free(loop);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -228,6 +259,7 @@ int main(void)
 		cmocka_unit_test(a_pin_is_not_resent_for_its_length),
 		cmocka_unit_test(a_faulty_card_ends_the_exchange),
 		cmocka_unit_test(the_test_algorithm),
+		cmocka_unit_test(a_challenge_that_the_card_does_not_answer_fails),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -83,16 +83,13 @@ static bool parse_dotted(struct str text, struct addr *addr)
 
 bool at_parse_address(struct str text, struct addr *addr)
 {
-	static const u8 zeros[IPV6_SIZE];
-
 	text = str_cut(&text, ' ');
 	text = str_cut(&text, '/');
 	if (!(str_find(text, ':') ? addr_parse_ip(addr, text) : parse_dotted(text, addr)))
 		return false;
 	/* TR 23.981 5.2.1 */
-	if (addr_is_v6(addr) && IN6_IS_ADDR_V4MAPPED(&addr->v6.sin6_addr))
-		*addr = addr_make(AF_INET, addr->v6.sin6_addr.s6_addr + IPV6_SIZE - IPV4_SIZE, 0);
-	return memcmp(addr_ip(addr), zeros, addr_ip_len(addr));
+	*addr = addr_unmapped(addr);
+	return !addr_is_unspecified(addr);
 }
 
 static void take_addresses(struct str *rest, unsigned int count, struct context_addresses *list)

@@ -10,7 +10,6 @@
 /* TS 27.007 9.2 */
 #define CME_SIM_MISSING 10
 #define CME_SIM_BUSY 14
-#define CME_WRONG_PASSWORD 16
 
 enum at_line {
 	AT_LINE_OTHER,

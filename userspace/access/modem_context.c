@@ -223,6 +223,9 @@ static void on_states(struct at_command *command, const struct at_reply *reply)
 static void activate(struct modem *modem)
 {
 	timer_stop(&modem->context.timer);
+	/* The modem may have restarted meanwhile. */
+	if (modem->context.failures)
+		at_port_configure(modem->port);
 	modem->context.with_flag = modem->config->signalling_flag;
 	at_send(modem->port, &modem->context.command, AT_PLAIN, on_states, "+CGACT?");
 }
@@ -235,7 +238,6 @@ static void on_checked(struct at_command *command, const struct at_reply *reply)
 		modem->context.failures = 0;
 		return;
 	}
-	at_port_configure(modem->port);
 	fail(modem, "the IMS context is no longer active");
 }
 

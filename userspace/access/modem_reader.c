@@ -16,6 +16,7 @@
 #define FIRST_FURTHER_CHANNEL 4
 #define CLA_FURTHER_CHANNEL 0x40
 #define LAST_CHANNEL 19
+#define AID_HEX_SIZE (2 * AID_MAX + 1)
 
 struct modem_reader {
 	struct reader reader;
@@ -32,6 +33,7 @@ struct modem_reader {
 	bool by_session; /* +CCHO and +CGLA, as there is no +CSIM */
 	bool has_session;
 	u32 channel; /* or the session */
+	char session_aid[AID_HEX_SIZE];
 };
 
 static struct modem_reader *modem_reader_of(struct reader *reader)
@@ -71,6 +73,9 @@ static printf_like(3, 4) int ask(struct modem_reader *self, struct error *err, c
 			(struct at_reply){ .error = -ECANCELED, .why = { "imsd is stopping" } };
 	explicit_bzero(self->text, sizeof(self->text));
 	self->reply.last = str_from(self->values);
+	/* That is no refusal of the command. */
+	if (self->reply.cme == CME_SIM_BUSY)
+		self->reply.error = error_set(&self->reply.why, EBUSY, "the modem's card is busy");
 	if (self->reply.error)
 		*err = self->reply.why;
 	return self->reply.error;
@@ -112,7 +117,7 @@ static int unlock(struct modem_reader *self, const char *iccid, struct error *er
 	if (ret)
 		return ret;
 	ret = ask(self, err, "+CPIN=\"%s\"", pin->digits);
-	if (ret && self->reply.cme != CME_SIM_BUSY)
+	if (ret && ret != -EBUSY)
 		return pin_explain_refusal(pin, iccid, err);
 	pin_forgive(pin, iccid);
 	return ret;
@@ -120,6 +125,8 @@ static int unlock(struct modem_reader *self, const char *iccid, struct error *er
 
 static int check_card(struct modem_reader *self, char *iccid, struct error *err)
 {
+	/* PIN 2 guards nothing that is read here. */
+	static const char *const usable[] = { "READY", "SIM PIN2", "SIM PUK2" };
 	int ret = ask(self, err, "+CPIN?");
 	struct str values = self->reply.last, state = at_take_text(&values);
 	bool locked = str_is(state, "SIM PIN");
@@ -130,7 +137,7 @@ static int check_card(struct modem_reader *self, char *iccid, struct error *err)
 		return ret;
 	if (str_is(state, "SIM PUK"))
 		return pin_claim_try(self->reader.pin, "", 0, err);
-	if (!locked && !str_is(state, "READY"))
+	if (!locked && str_index(state, usable, ARRAY_SIZE(usable)) < 0)
 		return error_set(err, EACCES,
 				 "the modem says \"%.*s\" of its card; unlock it by other means",
 				 STR_ARG(state));
@@ -143,16 +150,17 @@ static int modem_check(struct reader *reader, struct error *err)
 	struct modem_reader *self = modem_reader_of(reader);
 	char iccid[ICCID_SIZE] = "";
 	int ret = check_card(self, iccid, err);
-	bool had_card = self->has_card;
+	bool had_card = self->has_card, is_same;
 
 	/* One slow answer is no reason to end a registration. */
-	if (had_card && (ret == -ETIMEDOUT || (ret == -EIO && self->reply.cme == CME_SIM_BUSY)))
+	if (had_card && (ret == -ETIMEDOUT || ret == -EBUSY))
 		return 0;
 	self->has_card = !ret;
-	if (ret || (had_card && (!iccid[0] || !strcmp(iccid, self->iccid))))
+	if (ret || (had_card && !iccid[0]))
 		return ret;
+	is_same = had_card && (!self->iccid[0] || !strcmp(iccid, self->iccid));
 	memcpy(self->iccid, iccid, sizeof(iccid));
-	return READER_NEW_CARD;
+	return is_same ? 0 : READER_NEW_CARD;
 }
 
 static int carry(struct modem_reader *self, const u8 *command, size_t len, u8 *response,
@@ -192,25 +200,41 @@ static void modem_end(struct reader *reader)
 	self->channel = 0;
 }
 
-/* In place of the present one, which stays if the card has no such application. */
-static int open_session(struct modem_reader *self, struct str aid, struct error *err)
+static int ask_for_session(struct modem_reader *self, const char aid[AID_HEX_SIZE],
+			   struct error *err)
 {
-	char hex[2 * AID_MAX + 1];
+	int ret = ask(self, err, "+CCHO=\"%s\"", aid);
 	u32 session;
-	int ret;
 
-	for (size_t i = 0; i < aid.len; i++)
-		snprintf(hex + 2 * i, sizeof(hex) - 2 * i, "%02X", (u8)aid.p[i]);
-	ret = ask(self, err, "+CCHO=\"%s\"", hex);
 	if (ret)
 		return ret;
 	session = at_take_number(&self->reply.last);
 	if (session == AT_NO_NUMBER)
 		return error_set(err, EPROTO, "the modem's answer to AT+CCHO names no session");
-	modem_end(&self->reader);
 	self->has_session = true;
 	self->channel = session;
+	memmove(self->session_aid, aid, AID_HEX_SIZE);
 	return 0;
+}
+
+/*
+ * In place of the present one, which is closed first, as the card may have only one channel to
+ * give. It comes back if the card has no such application.
+ */
+static int open_session(struct modem_reader *self, struct str aid, struct error *err)
+{
+	bool had_session = self->has_session;
+	char hex[AID_HEX_SIZE] = "";
+	int ret;
+
+	for (size_t i = 0; i < aid.len; i++)
+		snprintf(hex + 2 * i, sizeof(hex) - 2 * i, "%02X", (u8)aid.p[i]);
+	modem_end(&self->reader);
+	ret = ask_for_session(self, hex, err);
+	if (ret != -EIO || !had_session)
+		return ret;
+	ret = ask_for_session(self, self->session_aid, err);
+	return ret ? ret : -ENOENT;
 }
 
 /* A card with no channel to give, as a 2G SIM, is left to the basic one. */
@@ -247,7 +271,7 @@ static int select_by_session(struct modem_reader *self, struct str aid, u8 *resp
 
 	response[0] = (u8)(status >> 8);
 	response[1] = (u8)status;
-	return ret && ret != -EIO ? ret : (int)sizeof(status);
+	return ret && ret != -ENOENT ? ret : (int)sizeof(status);
 }
 
 static int modem_transmit(struct reader *reader, struct str command, u8 *response,

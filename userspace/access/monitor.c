@@ -109,7 +109,6 @@ static int on_link_attribute(const struct nlattr *attr, void *ctx)
 		memcpy(interface->name, mnl_attr_get_payload(attr), len);
 	} else if (mnl_attr_get_type(attr) == IFLA_ADDRESS && len <= MAX_HARDWARE_LEN) {
 		memcpy(interface->hardware, mnl_attr_get_payload(attr), len);
-		interface->hardware_len = (u8)len;
 	}
 	return MNL_CB_OK;
 }

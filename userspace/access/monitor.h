@@ -16,7 +16,6 @@ struct interface {
 	char name[IF_NAMESIZE];
 	unsigned int flags; /* IFF_* */
 	u16 type; /* ARPHRD_* */
-	u8 hardware_len;
 	u8 hardware[MAX_HARDWARE_LEN];
 	u64 attached; /* monitor_gains() when it last got its carrier */
 };

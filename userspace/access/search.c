@@ -67,6 +67,14 @@ static bool suits(const struct locate_spec *spec, int family)
 	return !spec->bearer_count;
 }
 
+/* AF_UNSPEC if both will do. */
+static int only_family(const struct locate_spec *spec)
+{
+	if (!suits(spec, AF_INET))
+		return AF_INET6;
+	return suits(spec, AF_INET6) ? AF_UNSPEC : AF_INET;
+}
+
 /*
  * None leaves it to the route. So it is with most IPv6 bearers, whose prefix comes later, in a
  * router advertisement.
@@ -89,11 +97,9 @@ static struct addr own_address(const struct search *search, int family)
 /* TR 23.981 5.2.1: the PCO may carry an IPv4 address inside an IPv6 one. */
 static struct addr normalised(const struct addr *addr, u16 port)
 {
-	const struct in6_addr *ip = &addr->v6.sin6_addr;
+	struct addr plain = addr_unmapped(addr);
 
-	if (addr_is_v6(addr) && IN6_IS_ADDR_V4MAPPED(ip))
-		return addr_make(AF_INET, &ip->s6_addr32[3], port ? port : DEFAULT_PORT);
-	return addr_with_port(addr, port ? port : DEFAULT_PORT);
+	return addr_with_port(&plain, port ? port : DEFAULT_PORT);
 }
 
 static bool has_failed(const struct search *search, const struct addr *pcscf)
@@ -234,7 +240,7 @@ static int ask_dns(struct search *search, const struct pcscf_entry *entry)
 		.name = entry->name,
 		.port = entry->port,
 		.family = dhcp ? dhcp_family(source_at(spec, search->walk.source)) :
-				 addr_family(&spec->address),
+				 only_family(spec),
 		.tcp = spec->tcp,
 		.servers = discovery->dns,
 		.gains = monitor_gains(discovery->monitor),

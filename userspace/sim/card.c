@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "base/log.h"
@@ -8,6 +9,8 @@
 #define POLL_MS 1000
 /* A card that could not be read is tried again after this many polls. */
 #define POLLS_PER_RETRY 30
+/* In real time. Another program may hold the card for as long as it likes. */
+#define ANSWER_PATIENCE_MS (60 * MS_PER_S)
 
 /* A round of the thread's work. The loop fills in the orders, and reads the results. */
 struct round {
@@ -21,7 +24,9 @@ struct round {
 
 struct card {
 	struct sim sim;
+	struct loop *loop;
 	struct thread *thread;
+	atomic_bool in_round;
 
 	/* The thread's. */
 	struct pin pin;
@@ -34,8 +39,10 @@ struct card {
 	struct error why;
 	struct profile profile;
 	bool retry;
+	bool resting;
 	struct aka_challenge challenge;
 	bool challenge_waits; /* for the thread to take it */
+	struct timer answer_due;
 	aka_done_fn *done;
 	void *done_ctx;
 	void (*changed)(void *ctx);
@@ -46,6 +53,9 @@ static void give_orders(void *arg)
 {
 	struct card *card = arg;
 
+	if (card->resting)
+		return;
+	card->in_round = true;
 	card->round.retry = card->retry;
 	card->round.has_challenge = card->challenge_waits;
 	card->round.challenge = card->challenge;
@@ -85,6 +95,7 @@ static void take_result(void *arg)
 
 	if (done && !card->challenge_waits) {
 		card->done = NULL;
+		timer_stop(&card->answer_due);
 		done(card->done_ctx, &card->round.result);
 	}
 	explicit_bzero(&card->round.result, sizeof(card->round.result));
@@ -103,12 +114,12 @@ static int read_card(struct card *card)
 	int ret;
 
 	card->uicc = (struct uicc){ .reader = reader };
-	card->polls_to_retry = POLLS_PER_RETRY;
 	ret = reader->ops->begin(reader, &card->uicc.err);
-	if (ret)
-		return ret;
-	ret = profile_read(&card->round.profile, &card->uicc);
-	reader->ops->end(reader);
+	if (!ret) {
+		ret = profile_read(&card->round.profile, &card->uicc);
+		reader->ops->end(reader);
+	}
+	card->polls_to_retry = ret == -EBUSY ? 0 : POLLS_PER_RETRY;
 	return ret;
 }
 
@@ -154,6 +165,7 @@ static void run(struct thread *thread, void *ctx)
 		look(card);
 		if (card->round.has_challenge)
 			answer_challenge(card);
+		card->in_round = false;
 		thread_sleep(thread, POLL_MS);
 	}
 }
@@ -167,6 +179,7 @@ static void card_authenticate(struct sim *sim, const struct aka_challenge *chall
 	card->challenge_waits = true;
 	card->done = done;
 	card->done_ctx = ctx;
+	timer_start(&card->answer_due, loop_clock_ms(card->loop, ANSWER_PATIENCE_MS));
 	thread_wake(card->thread);
 }
 
@@ -176,12 +189,27 @@ static void card_cancel(struct sim *sim)
 
 	card->challenge_waits = false;
 	card->done = NULL;
+	timer_stop(&card->answer_due);
+}
+
+static void on_answer_due(struct timer *timer)
+{
+	static const struct aka_result result = {
+		.verdict = AKA_SIM_FAILED,
+		.failure = "the card does not answer; see whether another program holds it",
+	};
+	struct card *card = container_of(timer, struct card, answer_due);
+	aka_done_fn *done = card->done;
+
+	card_cancel(&card->sim);
+	done(card->done_ctx, &result);
 }
 
 static void card_free(struct sim *sim)
 {
 	struct card *card = container_of(sim, struct card, sim);
 
+	card_cancel(sim);
 	if (card->thread && !thread_stop(card->thread)) {
 		log_warning("the card reader is stuck; unplug it");
 		return;
@@ -205,6 +233,8 @@ struct card *card_new(struct loop *loop, struct reader *reader, const char *pin,
 		return NULL;
 	}
 	card->sim = (struct sim){ card_authenticate, card_cancel, card_free };
+	card->loop = loop;
+	timer_init(&card->answer_due, loop_timers(loop), on_answer_due);
 	card->uicc.reader = reader;
 	card->state = -EINPROGRESS;
 	card->round.state = -EINPROGRESS;
@@ -251,4 +281,10 @@ void card_retry(struct card *card)
 	card->state = -EINPROGRESS;
 	card->retry = true;
 	thread_wake(card->thread);
+}
+
+bool card_come_to_rest(struct card *card)
+{
+	card->resting = true;
+	return !card->in_round;
 }

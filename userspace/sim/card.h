@@ -27,4 +27,7 @@ const struct profile *card_profile(const struct card *card);
 /* After a failure: looks again at once. */
 void card_retry(struct card *card);
 
+/* It begins nothing more. Returns whether what it was doing has ended. */
+bool card_come_to_rest(struct card *card);
+
 #endif

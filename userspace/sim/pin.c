@@ -25,7 +25,7 @@ static bool name_record(char *path, const struct pin *pin, const char *iccid)
 }
 
 /* Only its name counts, so a record of any version, or one that a crash left empty, holds. */
-static int create_record(const char *path)
+static int create_record(const char *directory, const char *path)
 {
 	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600), ret;
 
@@ -33,6 +33,8 @@ static int create_record(const char *path)
 		return -errno;
 	ret = dprintf(fd, "version %u\n", FORMAT_VERSION) < 0 || fsync(fd) ? -errno : 0;
 	close(fd);
+	if (!ret)
+		ret = file_sync_directory(directory);
 	if (ret)
 		unlink(path);
 	return ret;
@@ -45,9 +47,7 @@ static int make_record(const struct pin *pin, const char *iccid)
 
 	if (!name_record(path, pin, iccid))
 		return -ENAMETOOLONG;
-	if (!ret)
-		ret = create_record(path);
-	return ret ? ret : file_sync_directory(pin->directory);
+	return ret ? ret : create_record(pin->directory, path);
 }
 
 int pin_explain_refusal(const struct pin *pin, const char *iccid, struct error *err)
