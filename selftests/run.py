@@ -77,7 +77,8 @@ def all_suites() -> list[Suite]:
     """The slow ones first, so that the lanes end together."""
     sanitized, plain = {"IMS_BIN": SANITIZED}, {"IMS_BIN": "build"}
     kernel_only = ["lab.tests.test_tcp", "lab.tests.test_tunnel"]
-    both_datapaths = ["agent.test_observing", "agent.test_reload", "agent.test_secrets.Process"]
+    both_datapaths = ["agent.test_observing", "agent.test_reload.Reload",
+                      "agent.test_secrets.Process"]
     native_lab = [name for name in modules_in("lab.tests") if name not in kernel_only]
     return [
         kselftest("6.12"),

@@ -99,6 +99,14 @@ class Protocol(AgentTest):
             self.assertEqual([reply["ok"] for reply in replies], [False] * 5 + [True])
             self.assertIn("eu", replies[4]["error"])
 
+    def test_output_that_cannot_be_written_is_an_error(self):
+        with self.started(auto_register="no") as ue:
+            ue.lab.settle()
+            result = run("imsctl", "-s", ue.lab.daemon.control, "stats", "--prometheus",
+                         prefix=("sh", "-c", '"$@" >/dev/full', "sh"))
+            self.assertEqual(result.returncode, 1)
+            self.assertIn("cannot write the output: No space", result.stderr)
+
     def test_a_request_that_is_too_long(self):
         with self.started(auto_register="no") as ue:
             [reply] = self.exchange(ue.lab, b" " * 65537)
@@ -108,7 +116,11 @@ class Protocol(AgentTest):
         with self.started(auto_register="no") as ue:
             ue.lab.settle()
             self.assertEqual(stat.S_IMODE(ue.lab.daemon.control.stat().st_mode), 0o600)
+            unfinished = ue.lab.directory / f"{ue.subscriber.impi}.inbox/1-1.msg.new"
+            unfinished.parent.mkdir()
+            unfinished.touch()
             with ue.lab.ue_namespace.entered():
                 second = run("imsd", "-c", ue.lab.daemon.configuration)
+            self.assertTrue(unfinished.exists())
             self.assertIn("stop the other imsd", second.stderr)
             ue.lab.settle()

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: MIT
 """The modem: its card, its bearers, its cell, its emergency calls and its faults."""
 
+import threading
 import time
 
-from lab import sdp
+from lab import aka, sdp
 from lab.device import Cell, Modem, Uicc, add_modem, await_modem, usim
 from lab.device.packet import Context
+from lab.dnsmasq import Dnsmasq
+from lab.tests.common import PATIENT_T1
 
 from .common import DeviceTest
 from .test_card import IMSI, PIN, WRONG_PIN, card_for
@@ -54,6 +57,59 @@ class Card(ModemTest):
         self.assertEqual(modem.card.authentications, ["ISIM", "ISIM"])
         self.assertEqual((list(modem.card.channels), len(modem.packet.activations)), ([0], 1))
 
+    def test_sessions_on_a_card_with_one_channel_to_give(self):
+        domain = "ims.mnc001.mcc001.3gppnetwork.org"
+        for used in ("ISIM", "USIM"):
+            with self.subTest(used):
+                ue, modem = self.fit()
+                del modem.handlers["+CSIM="]
+                if used == "USIM":
+                    ue.subscriber = aka.Subscriber(f"{IMSI}@{domain}", f"sip:{IMSI}@{domain}",
+                                                   domain)
+                    modem.insert(Uicc(usim(ue.subscriber, IMSI)))
+                modem.card.channels |= dict.fromkeys((1, 2), modem.card.channels[0])
+                ue.lab.start()
+                ue.register()
+                self.assertEqual(modem.card.authentications, [used])
+
+    def test_a_busy_card_is_asked_again_and_not_taken_for_one_without_an_isim(self):
+        ue, modem = self.fit()
+        del modem.handlers["+CSIM="]
+        modem.fail('+CCHO="A0000000871002', "+CME ERROR: 14")
+        modem.fail('+CCHO="A0000000871004', "+CME ERROR: 14")
+        ue.lab.start()
+        ue.register()
+        self.assertEqual(modem.card.authentications, ["ISIM"])
+        self.assertLess(len(modem.commands("+CPIN?")), 30)
+        self.assertNotIn("refuses", ue.lab.daemon.log)
+
+    def test_a_late_iccid_and_a_pending_pin_2_end_no_registration(self):
+        ue, modem = self.fit()
+        read_file = modem.handlers.pop("+CRSM=")
+        ue.lab.start()
+        ue.register()
+        with modem.lock:
+            modem.handlers |= {"+CRSM=": read_file, "+CPIN?": lambda a: ["+CPIN: SIM PIN2"]}
+        self.await_commands(ue, modem, "+CRSM=", len(modem.commands("+CRSM=")) + 2)
+        ue.expect_nothing("the same card")
+        self.assertEqual(ue.status()["state"], "registered")
+
+    def test_a_stop_waits_for_the_verdict_on_the_pin_and_closes_the_channel(self):
+        ue, modem = self.fit(PIN, pin=PIN, auto_register="no")
+        enter_pin, entered = modem.handlers["+CPIN="], threading.Event()
+
+        def slowly(arguments):
+            entered.set()
+            time.sleep(0.5)
+            return enter_pin(arguments)
+
+        modem.handlers["+CPIN="] = slowly
+        ue.lab.start()
+        self.assertTrue(entered.wait(ue.lab.patience))
+        ue.lab.stop()
+        self.assertEqual(list((ue.lab.directory / "pins").iterdir()), [])
+        self.assertEqual(list(modem.card.channels), [0])
+
     def test_a_wrong_pin_is_tried_once(self):
         ue, modem = self.fit(PIN, pin=WRONG_PIN)
         ue.lab.start()
@@ -86,6 +142,13 @@ class Bearer(ModemTest):
         self.assertEqual([context.signalling for context in modem.packet.activations], [False])
         self.assertIn("general-purpose", ue.lab.daemon.log)
 
+    def test_the_settings_are_repeated_after_a_failure(self):
+        ue, modem = self.fit()
+        modem.fail("+CGACT=", times=2)
+        ue.lab.start()
+        ue.register()
+        self.assertEqual(len(modem.commands("+CGEREP=")), 2)
+
     def test_an_old_modem_and_the_cards_pcscf(self):
         ue, modem = self.fit(apn="ims.example", pdp_type="ipv6", context_id=5)
         modem.fail("+CGDCONT=")
@@ -100,6 +163,16 @@ class Bearer(ModemTest):
         ue.lab.ue_namespace.add_address("2001:db8::3")
         ue.lab.start()
         ue.register()
+
+    def test_a_name_is_resolved_in_the_bearers_family(self):
+        lab = self.enterContext(self.lab(family=4))
+        ue = lab.add_ue(t1=PATIENT_T1, tcp_switch="no")
+        add_modem(ue, card_for(ue)).packet.grant.dns = [lab.address]
+        ue.configure(pcscf="p.ims.example:5060")
+        server = Dnsmasq(lab, f"host-record=p.ims.example,{lab.address},2001:db8::1")
+        lab.start()
+        ue.register()
+        self.assertEqual(set(server.queries), {("A", "p.ims.example")})
 
     def test_a_context_of_another_apn_is_left_alone(self):
         ue, modem = self.fit()

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: MIT
 """imsctl reload and SIGHUP."""
 
+import json
 import signal
+import socket
 
 from lab.tests.common import BINARIES, DATAPATH, PATIENT_T1
 from load import Crowd, Network
@@ -95,6 +97,7 @@ class Reload(AgentTest):
         self.bob.expect_nothing("reload")
         self.assertIn("a reload", lab.fails(self.bob.command("register"))["error"])
         later = lab.command("reload")
+        lab.settle()
         self.bob.accept(leaving)
         self.assert_counts(later, added=1, removed=1)
         self.bob.name = "robert"
@@ -140,3 +143,18 @@ class Rows(AgentTest):
         self.assertEqual(crowd.ask("reload")["removed"], 10)
         self.assertEqual(crowd.ask("stats")["counters"]["sets"], 10)
         crowd.ask("options", ue=imsi(9), uri="sip:far@ims.example")
+
+    def test_a_listing_under_way_has_every_ue_that_stays(self):
+        crowd = Crowd(self.enterContext(Network(BINARIES)), 3000, auto_register="no")
+        crowd.ask("stats")
+        reader = self.enterContext(socket.socket(socket.AF_UNIX))
+        reader.connect(str(crowd.daemon.control))
+        reader.sendall(b'{"verb":"status"}\n')
+        reader.recv(1, socket.MSG_PEEK)
+        accounts = crowd.network.directory / "accounts.csv"
+        header, *rows = accounts.read_text().splitlines(True)
+        accounts.write_text("".join([header, *rows[100:]]))
+        self.assertEqual(crowd.ask("reload")["removed"], 100)
+        with reader.makefile() as lines:
+            names = [ue["name"] for ue in json.loads(lines.readline())["ues"]]
+        self.assertEqual(names, [imsi(n) for n in range(3000)])

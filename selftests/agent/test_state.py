@@ -134,6 +134,36 @@ class Kills(DeviceTest, FaultTest):
             body = message.request.body
             self.acknowledged.append(body.decode() if body.startswith(b"message") else None)
 
+    def restart_after_kill(self, ue):
+        ue.lab.daemon.process.wait(ue.lab.patience)
+        ue.lab.poll()
+        ue.inbox.clear()
+        ue.forget()
+        ue.lab.start()
+
+    def test_a_kill_amid_a_deletion_frees_no_id(self):
+        ue = self.add_ue()
+        probe = self.attach_probe(ue.lab)
+        ue.lab.start()
+        ue.register()
+        ids = []
+        for nth in range(1, 9):
+            ue.expect(200, ue.send(ue.standalone("MESSAGE")))
+            ids.append(ue.lab.succeeds(ue.command("inbox"))["messages"][-1]["id"])
+            probe.kill(nth)
+            ue.command("inbox", delete="all")
+            self.restart_after_kill(ue)
+            ue.register()
+        self.assertEqual(ids, list(range(1, 9)))
+
+    def test_the_identifier_of_a_ue_without_aka_is_kept(self):
+        ue = self.add_ue(security="digest", password="secret")
+        ue.lab.start()
+        first = ue.expect("REGISTER")
+        ue.reply(first, 403)
+        self.restart(ue)
+        self.assertEqual(ue.expect("REGISTER")["Contact"], first["Contact"])
+
     def test_a_kill_before_and_after_each_write_rename_and_send(self):
         self.ue = ue = self.add_ue(smsc=sms.CENTRE)
         self.acknowledged, self._numbers, self.proven_sqn = [], itertools.count(), 0
@@ -143,11 +173,7 @@ class Kills(DeviceTest, FaultTest):
         ue.register()
         for nth in itertools.count(1):
             ue.lab.daemon.process.kill()
-            ue.lab.daemon.process.wait()
-            ue.lab.poll()
-            ue.inbox.clear()
-            ue.forget()
-            ue.lab.start()
+            self.restart_after_kill(ue)
             sqn, self.resync = sqn_of_the_sim(ue, ue.expect("REGISTER"))
             self.assertGreaterEqual(sqn, self.proven_sqn)
             stored = ue.lab.succeeds(ue.command("inbox"))["messages"]

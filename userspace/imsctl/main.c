@@ -372,7 +372,9 @@ static bool present(const struct verb *verb, const struct command *command, json
 		   (!failed || verb->flags & EXAMINES || json_object_get(message, "summary"))) {
 		(command->prometheus ? show_prometheus : verb->show)(message);
 	}
-	written = !fflush(stdout);
+	written = !fflush(stdout) && !ferror(stdout);
+	if (!written)
+		fprintf(stderr, "imsctl: cannot write the output: %m\n");
 	if (failed)
 		fprintf(stderr, "imsctl: %s\n", error ? error : "the request has failed");
 	json_decref(message);

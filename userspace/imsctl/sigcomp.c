@@ -226,11 +226,7 @@ static int compress(struct session *session, char **paths, int count)
 
 static int set_parameter(struct session *session, u32 *parameter, const char *rule)
 {
-	char *end;
-	unsigned long value = strtoul(optarg, &end, 10);
-
-	*parameter = value;
-	if (!isdigit((unsigned char)*optarg) || *end || *parameter != value ||
+	if (!str_to_u32(str_from(optarg), UINT32_MAX, parameter) ||
 	    !sigcomp_params_valid(&session->params))
 		return fail(EXIT_MISUSE, "%s, not '%s'", rule, optarg);
 	return 0;

@@ -7,23 +7,32 @@
 #include "imsd/messages.h"
 #include "sim/card.h"
 
+static void on_saved(void *ctx, int result)
+{
+	if (result)
+		log_warning(
+			"cannot write %s: %s; the instance identifier will not outlast a restart",
+			store_path(ctx), strerror(-result));
+}
+
+/* For a UE that may register with no SQN to save. */
+static void keep_instance(struct store *store)
+{
+	if (store_is_fresh(store))
+		on_saved(store, store_save(store, on_saved, store));
+}
+
 static int open_soft_sim(struct account *account, struct loop *loop, const struct ue_config *config,
 			 const char *state_dir, struct error *err)
 {
 	account->store = store_open(loop, state_dir, config->identity.impi, err);
 	if (!account->store)
 		return -EIO;
+	if (config->security.count > 1 || config->security.modes[0] != SECURITY_AKA)
+		keep_instance(account->store);
 	account->equipment.sim = soft_sim_new(loop_timers(loop), config->sim_algorithm,
 					      &config->keys, account->store);
 	return account->equipment.sim ? 0 : error_set(err, ENOMEM, "out of memory");
-}
-
-static void on_saved(void *ctx, int result)
-{
-	if (result)
-		log_warning(
-			"cannot write %s: %s; the SigComp identifier will not outlast a restart",
-			store_path(ctx), strerror(-result));
 }
 
 /* A card keeps its own SQNs. The rest is the UE's, whichever card it holds. */
@@ -38,7 +47,7 @@ static int open_card_store(struct account *account, struct loop *loop,
 	free(name);
 	if (!account->store)
 		return -EIO;
-	on_saved(account->store, store_save(account->store, on_saved, account->store));
+	keep_instance(account->store);
 	return 0;
 }
 

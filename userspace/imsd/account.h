@@ -12,6 +12,7 @@ struct account {
 	struct store *store;
 	struct ue_equipment equipment;
 	struct ue *ue;
+	u64 serial; /* it rises along the agent's array */
 	bool dismissed;
 	bool listed; /* a reload's mark */
 };

@@ -6,9 +6,13 @@
 
 #include "base/file.h"
 #include "imsd/agent.h"
+#include "sim/card.h"
 
 /* How long the network may confirm no deregistration before the UEs that queue give up. */
 #define DEPARTURE_PATIENCE_MS (20 * MS_PER_S)
+/* In real time. */
+#define CARD_PATIENCE_MS 5000
+#define CARD_POLL_MS 10
 /* For the control socket, files, calls, and the unprotected ports of UEs on their way. */
 #define SPARE_DESCRIPTORS 256
 
@@ -66,6 +70,7 @@ struct account *agent_add(struct agent *agent, struct ue_section *section, struc
 		account = account_open(&agent->env, section, agent->daemon->state_dir, err);
 	if (!account)
 		return NULL;
+	account->serial = ++agent->last_serial;
 	agent->accounts[agent->account_count++] = account;
 	table_add(&agent->by_name, &account->node, hash_name(section->ue.name));
 	return account;
@@ -96,6 +101,20 @@ static void remove_dismissed(struct agent *agent)
 	agent->still_leaving = 0;
 }
 
+/* A job that is cut short could leave a channel open, or a right PIN on record as wrong. */
+static bool cards_are_at_rest(struct agent *agent)
+{
+	bool at_rest = true;
+
+	for (size_t i = 0; i < agent->account_count; i++) {
+		const struct account *account = agent->accounts[i];
+
+		if (account->dismissed && account->equipment.card)
+			at_rest &= card_come_to_rest(account->equipment.card);
+	}
+	return at_rest;
+}
+
 static void on_departure(struct timer *timer)
 {
 	struct agent *agent = container_of(timer, struct agent, departure);
@@ -103,6 +122,10 @@ static void on_departure(struct timer *timer)
 	/* With no queue, each of the last ones gives up by itself. */
 	if (agent->still_leaving && !pacer_has_queue(&agent->env.pacer))
 		return;
+	if (!agent->still_leaving && !cards_are_at_rest(agent) && agent->card_polls--) {
+		timer_start(timer, loop_clock_ms(agent->env.loop, CARD_POLL_MS));
+		return;
+	}
 	if (agent->still_leaving)
 		log_warning("the network does not answer, so %zu UEs stay registered there",
 			    agent->still_leaving);
@@ -114,6 +137,7 @@ void agent_await_departure(struct agent *agent, void (*fn)(void *ctx), void *ctx
 {
 	agent->departed = fn;
 	agent->departed_ctx = ctx;
+	agent->card_polls = CARD_PATIENCE_MS / CARD_POLL_MS;
 	timer_start(&agent->departure, agent->still_leaving ? DEPARTURE_PATIENCE_MS : 0);
 }
 
@@ -175,7 +199,6 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 {
 	const struct daemon_section *daemon = &config->daemon;
 	struct ue_env *env = &agent->env;
-	int ret;
 
 	*agent = (struct agent){ .env = { .sigcomp = daemon->sigcomp, .event = on_event },
 				 .daemon = daemon };
@@ -189,7 +212,13 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 	agent_expect(agent, config->ue_count);
 	pacer_init(&env->pacer, loop_timers(env->loop), daemon->pace);
 	timer_init(&agent->departure, loop_timers(env->loop), on_departure);
-	ret = prepare_state_dir(daemon->state_dir, err);
+	return 0;
+}
+
+int agent_add_all(struct agent *agent, const struct config *config, struct error *err)
+{
+	int ret = prepare_state_dir(agent->daemon->state_dir, err);
+
 	for (size_t i = 0; !ret && i < config->ue_count; i++)
 		ret = agent_add(agent, config->ues[i], err) ? 0 : -EIO;
 	return ret;

@@ -11,11 +11,13 @@ struct agent {
 	const struct daemon_section *daemon;
 	struct account **accounts;
 	size_t account_count, capacity;
+	u64 last_serial;
 	struct table by_name;
 	bool stopping;
 
 	size_t still_leaving;
 	struct timer departure;
+	unsigned int card_polls; /* left, in the wait for their cards */
 	void (*departed)(void *ctx);
 	void *departed_ctx;
 
@@ -25,6 +27,8 @@ struct agent {
 
 /* Only @config's [daemon] must outlive the agent. Call agent_close() whatever the result. */
 int agent_open(struct agent *agent, const struct config *config, struct error *err);
+/* This is the first to touch the stored state. */
+int agent_add_all(struct agent *agent, const struct config *config, struct error *err);
 void agent_close(struct agent *agent);
 
 /* Registers the UEs that do so by themselves. */

@@ -3,18 +3,29 @@
 
 #define PART_SIZE 30000
 
+/* A reload may have closed up the array since the last part. */
+static void find_place(struct listing *listing)
+{
+	const struct agent *agent = listing->agent;
+
+	listing->next = MIN(listing->next, agent->account_count);
+	while (listing->next && agent->accounts[listing->next - 1]->serial > listing->last_serial)
+		listing->next--;
+}
+
 static bool write_part(struct client_source *source, struct client *client)
 {
 	struct listing *listing = container_of(source, struct listing, source);
 	const struct agent *agent = listing->agent;
 
+	find_place(listing);
 	while (listing->next < agent->account_count) {
 		const struct ue *ue = agent->accounts[listing->next]->ue;
 		json_t *items;
 
 		if (client->out.len >= PART_SIZE || client->broken)
 			return false;
-		listing->next++;
+		listing->last_serial = agent->accounts[listing->next++]->serial;
 		if (listing->only && listing->only != ue)
 			continue;
 		items = listing->items_of(agent, ue);

@@ -14,6 +14,7 @@ struct listing {
 
 	struct client_source source;
 	size_t next;
+	u64 last_serial; /* of the accounts that it has passed */
 	bool has_items;
 };
 

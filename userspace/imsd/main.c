@@ -63,12 +63,9 @@ static int open_signal_fd(void)
 static int serve(struct daemon *daemon, int signal_fd, struct error *err)
 {
 	struct agent *agent = &daemon->agent;
-	struct control *control = control_open(agent, &daemon->reload, agent->daemon->control, err);
 	struct supervisor supervisor;
 	int ret;
 
-	if (!control)
-		return -EIO;
 	ret = watch_start(&daemon->signals, agent->env.loop, signal_fd, POLLIN, on_signal);
 	if (!ret) {
 		agent_start(agent);
@@ -79,6 +76,24 @@ static int serve(struct daemon *daemon, int signal_fd, struct error *err)
 	if (ret)
 		error_format(err, "the event loop has failed: %s", strerror(-ret));
 	watch_stop(&daemon->signals);
+	return ret;
+}
+
+/* The socket comes first, so that a second imsd is refused before it touches the state. */
+static int listen_and_serve(struct daemon *daemon, struct config *config, int signal_fd,
+			    struct error *err)
+{
+	struct agent *agent = &daemon->agent;
+	struct control *control = control_open(agent, &daemon->reload, agent->daemon->control, err);
+	int ret;
+
+	if (!control)
+		return -EIO;
+	ret = agent_add_all(agent, config, err);
+	/* So that the keys of a UE go when a reload removes it. */
+	config_release_ues(config);
+	if (!ret)
+		ret = serve(daemon, signal_fd, err);
 	control_close(control);
 	return ret;
 }
@@ -92,11 +107,9 @@ static int run(struct config *config, const char *path, struct error *err)
 		return error_set(err, EIO, "cannot watch for signals: %m");
 	log_set_level(config->daemon.log_level);
 	ret = agent_open(&daemon.agent, config, err);
-	/* So that the keys of a UE go when a reload removes it. */
-	config_release_ues(config);
 	if (!ret) {
 		reload_init(&daemon.reload, &daemon.agent, path);
-		ret = serve(&daemon, signal_fd, err);
+		ret = listen_and_serve(&daemon, config, signal_fd, err);
 		reload_clear(&daemon.reload);
 	}
 	agent_close(&daemon.agent);

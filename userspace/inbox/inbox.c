@@ -243,10 +243,26 @@ static int delete_next(struct inbox *inbox, struct job *job, int result)
 	return result == -EINPROGRESS ? result : finish_deleting(inbox, job, result);
 }
 
+static int delete_first(struct inbox *inbox, struct job *job, int result)
+{
+	job->step = delete_next;
+	return delete_next(inbox, job, 0);
+}
+
+/* Until the ledger has the highest number, only the name of a file shows that it is taken. */
+static int begin_deleting(struct inbox *inbox, struct job *job, int result)
+{
+	if (!inbox_find(inbox, job->id))
+		return 0;
+	result = save_ledger(inbox, job, 0);
+	job->step = delete_first;
+	return result == -EINPROGRESS ? result : delete_first(inbox, job, result);
+}
+
 int inbox_delete(struct inbox *inbox, u32 id, inbox_done_fn *done, void *ctx)
 {
 	return queue(inbox,
-		     (struct job){ .step = delete_next, .done = done, .ctx = ctx, .id = id });
+		     (struct job){ .step = begin_deleting, .done = done, .ctx = ctx, .id = id });
 }
 
 static int probe(struct inbox *inbox, struct job *job, int result)

@@ -25,6 +25,7 @@ struct store {
 	struct str path;
 	file_done_fn *done;
 	void *ctx;
+	bool fresh;
 	bool writing;
 	bool stale; /* the state has changed since that write began */
 	bool closed;
@@ -177,9 +178,10 @@ static int load(struct store *store, struct error *err)
 	struct buf text = { 0 };
 	int ret = file_read(store->path.p, MAX_FILE_SIZE, &text);
 
+	store->fresh = ret == -ENOENT;
 	if (!ret || ret == -EFBIG)
 		ret = adopt(store, buf_str(&text), err);
-	else if (ret == -ENOENT)
+	else if (store->fresh)
 		ret = 0;
 	else
 		error_format(err, "cannot read %s: %s; mend its permissions or change state_dir",
@@ -229,6 +231,11 @@ void store_close(struct store *store)
 		return;
 	str_release(&store->path);
 	free(store);
+}
+
+bool store_is_fresh(const struct store *store)
+{
+	return store->fresh;
 }
 
 struct subscriber_state *store_state(struct store *store)

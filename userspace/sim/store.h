@@ -24,6 +24,8 @@ struct store *store_open(struct loop *loop, const char *directory, const char *n
 /* A write under way still ends, but its callback is dropped. */
 void store_close(struct store *store);
 
+/* Whether there was no file to read. */
+bool store_is_fresh(const struct store *store);
 struct subscriber_state *store_state(struct store *store);
 const char *store_path(const struct store *store);
 
