@@ -57,6 +57,21 @@ class Ringing(AgentTest):
             self.assertIn(b"m=audio", answer.body)
             ue.ack(answer)
 
+    def test_the_180_is_repeated_each_minute(self):
+        with self.fast(rate=50, t1=8000) as ue:
+            ue.register()
+            invite = ue.invite()
+            ringing = ue.expect(180, invite)
+            again = ue.expect_repeat(ringing, ringing.time, within=60)
+            self.assertGreaterEqual(ue.lab.elapsed(invite, again), 59)
+
+    def test_an_invite_that_expires_gets_487(self):
+        with self.fast() as ue:
+            ue.register()
+            invite = ue.invite({"Expires": 10})
+            ue.expect(180, invite)
+            ue.ack(ue.expect(487, invite, within=10))
+
 
 class Hold(AgentTest):
     def change(self, ue, verb, method, offered, answered):
@@ -97,10 +112,70 @@ class Hold(AgentTest):
             ue.expect_nothing("RFC3261 14.1")
             self.change(ue, "hold", "INVITE", b"sendonly", b"recvonly")
 
+    def test_the_answer_may_come_in_a_reliable_183(self):
+        with self.registered() as ue:
+            dialog = ue.place_call()
+            for verb, direction in (("hold", b"recvonly"), ("resume", b"sendrecv")):
+                command = ue.command(verb)
+                invite = ue.expect("INVITE")
+                ue.reply(invite, 183, {**SDP, "Require": "100rel", "RSeq": 7},
+                         sdp(ue.lab.remote_address) + b"a=" + direction + b"\r\n")
+                prack = ue.expect("PRACK")
+                self.assertEqual(prack["RAck"], f"7 {invite.cseq} INVITE")
+                ue.reply(prack, 200)
+                ue.lab.succeeds(command)
+                ue.ack(ue.expect(491, ue.send(ue.request("INVITE", dialog))))
+                ue.reply(invite, 200)
+                ue.expect("ACK")
+            ue.release(dialog)
+
+    def test_a_hold_that_gets_only_a_100_ends_the_call(self):
+        with self.fast(rate=100, t1=10000, t2=10000) as ue:
+            ue.register()
+            ue.place_call()
+            command = ue.command("hold")
+            ue.reply(ue.expect("INVITE"), 100)
+            ue.reply(ue.expect("BYE", within=640), 200)
+            ue.lab.fails(command)
+
+    def test_a_hold_that_comes_in_an_ack_is_announced(self):
+        with self.registered() as ue:
+            dialog = ue.place_call()
+            monitor = ue.command("monitor")
+            ue.lab.succeeds(monitor)
+            offer = ue.expect(200, ue.send(ue.request("INVITE", dialog)))
+            ue.send(ue.request("ACK", dialog, {**SDP, "CSeq": f"{offer.cseq} ACK"},
+                               sdp(ue.lab.remote_address) + b"a=sendonly\r\n"))
+            self.assertTrue(ue.lab.wait(lambda: monitor.replies()[1:], 0, monitor.socket.fileno()))
+            self.assertTrue(monitor.replies()[1]["held"])
+
+    def test_a_hold_that_is_not_agreed_yet_stays_out_of_an_answer(self):
+        with self.registered() as ue:
+            dialog = ue.place_call()
+            command = ue.command("hold")
+            invite = ue.expect("INVITE")
+            update = ue.request("UPDATE", dialog, SDP, sdp(ue.lab.remote_address))
+            ue.reply(invite, 491)
+            self.assertIn(b"a=sendrecv", ue.expect(200, ue.send(update)).body)
+            ue.expect("ACK")
+            ue.reply(ue.expect("INVITE", within=4), 488)
+            ue.expect("ACK")
+            ue.lab.fails(command, 488)
+            self.assertTrue(ue.status()["calls"][0]["media"]["receiving"])
+
 
 class SessionTimers(AgentTest):
+    def test_a_refused_refresh_is_tried_again(self):
+        with self.fast(rate=500, t1=60000, t2=60000) as ue:
+            ue.register()
+            ue.command("call", uri=ue.far_party)
+            ue.send(ue.far_response(ue.expect("INVITE")).update(
+                {"Session-Expires": "4000;refresher=uac", "Allow": "INVITE, UPDATE"}))
+            ue.reply(ue.expect("UPDATE", within=2000), 503)
+            ue.reply(ue.expect("UPDATE", within=1000), 200)
+
     def test_the_ue_refreshes_at_half_time_after_a_422(self):
-        with self.fast(rate=1000, t1=30000, t2=30000) as ue:
+        with self.fast(rate=1000, t1=60000, t2=60000) as ue:
             ue.register()
             ue.command("call", uri=ue.far_party)
             ue.reply(ue.expect("INVITE"), 422, {"Min-SE": 3000})
@@ -126,7 +201,7 @@ class SessionTimers(AgentTest):
             ue.reply(refresh, 488)
 
     def test_a_session_that_is_not_refreshed_ends(self):
-        with self.fast(auto_answer="yes") as ue:
+        with self.fast(rate=25, auto_answer="yes") as ue:
             ue.register()
             short = ue.expect(422, ue.invite({"Supported": "timer", "Session-Expires": 89}))
             self.assertEqual(short["Min-SE"], "90")

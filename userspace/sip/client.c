@@ -317,7 +317,8 @@ static void on_provisional(struct sip_client *client, struct sip_message *respon
 		timer_stop(&client->retransmit);
 		if (client->state == TRYING && client->cancelled)
 			send_cancel(client);
-		else if (client->state == TRYING)
+		/* Only a first INVITE rings, and has somebody who gives up on it. */
+		else if (client->state == TRYING && !client->request->to.tag.p)
 			timer_stop(&client->deadline);
 	}
 	client->state = PROCEEDING;

@@ -83,6 +83,7 @@ void call_free(struct call *call)
 	list_del(&call->link);
 	voice_close(call);
 	timer_stop(&call->ring);
+	timer_stop(&call->progress);
 	sip_client_release(&call->client);
 	sip_server_release(&call->server);
 	list_for_each_entry_safe(struct leg, leg, &call->legs, link)
@@ -192,7 +193,9 @@ static void on_rung_out(struct timer *timer)
 {
 	struct call *call = container_of(timer, struct call, ring);
 
-	if (call->incoming && !call->alerted)
+	if (call->expires) /* RFC 3261 13.3.1 */
+		call_hang_up(call, 487, "the invitation has expired");
+	else if (call->incoming && !call->alerted)
 		call_hang_up(call, 580, "its resources were not reserved in time");
 	else
 		call_hang_up(call, 480, "nobody answered");
@@ -221,6 +224,7 @@ struct call *call_new(struct ue *ue, struct str remote, bool incoming)
 	list_init(&call->legs);
 	list_add_tail(&call->link, &ue->calls);
 	timer_init(&call->ring, ue_timers(ue), on_rung_out);
+	timer_init(&call->progress, ue_timers(ue), callee_on_progress_due);
 	timer_start(&call->ring, RING_TIMEOUT_S * MS_PER_S);
 	return call;
 }

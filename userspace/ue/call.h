@@ -67,7 +67,14 @@ struct call {
 	struct sip_server *server; /* the first INVITE, until it is settled */
 	bool reliable; /* our provisional responses are */
 	bool alerted;
+	bool expires; /* the INVITE does, before the ringing would end */
+	struct timer progress; /* the next provisional response */
 };
+
+static inline bool has_sdp(const struct sip_message *msg)
+{
+	return msg->body.len && sip_content_type_is(msg, SDP_TYPE);
+}
 
 /* For the rest of the UE. */
 bool calls_busy(const struct ue *ue);
@@ -79,6 +86,8 @@ void emergency_forget(struct ue *ue);
 void calls_media_changed(struct ue *ue);
 struct leg *calls_find_leg(struct ue *ue, const struct sip_message *request);
 void call_receive_bye(struct leg *leg, struct sip_server *server);
+/* The status that any INVITE would get now, or 0. */
+u16 callee_refusal(const struct ue *ue);
 void callee_receive_invite(struct ue *ue, struct sip_server *server);
 void callee_receive_prack(struct leg *leg, struct sip_server *server);
 void leg_receive_modification(struct leg *leg, struct sip_server *server);
@@ -102,6 +111,7 @@ bool call_is_unanswered(const struct call *call);
 
 /* callee.c: takes the next step towards ringing and answering, if one is possible. */
 void callee_advance(struct call *call);
+void callee_on_progress_due(struct timer *timer);
 
 /* The INVITE and its 200 wait for the call's files and device. @failure is NULL for success. */
 void caller_sound_ready(struct call *call, const struct error *failure);
@@ -130,6 +140,8 @@ void leg_quiet(struct leg *leg);
 void leg_review(struct leg *leg);
 void leg_learn(struct leg *leg, const struct sip_message *msg);
 void leg_arm_session_timer(struct leg *leg);
+/* RFC 3262 4: a reliable response counts once, and in order. */
+bool leg_take_rseq(struct leg *leg, const struct sip_message *response);
 int leg_send_prack(struct leg *leg, const struct sip_message *response);
 void leg_send_ack(struct ue *ue, struct sip_dialog *dialog, struct sip_client *client,
 		  const struct sip_message *response);

@@ -6,6 +6,10 @@
 #include "ue/core.h"
 #include "ue/headers.h"
 
+/* So that no proxy gives up on the call (RFC 3261 13.3.1.1, RFC 3262 3). */
+#define PROGRESS_S 60
+#define RELIABLE_PROGRESS_S 150
+
 static void on_acked(struct call *call, const struct sip_message *ack)
 {
 	struct leg *leg = call->leg;
@@ -59,6 +63,11 @@ static void respond(struct call *call, u16 status)
 					.reliable = call->reliable && status < 200 },
 		    with_sdp);
 	leg->negotiated |= with_sdp && !leg->session.offer_pending;
+	if (status < 200)
+		timer_start(&call->progress,
+			    (call->reliable ? RELIABLE_PROGRESS_S : PROGRESS_S) * MS_PER_S);
+	else
+		timer_stop(&call->progress);
 }
 
 static bool preconditions_met(const struct call *call)
@@ -79,6 +88,16 @@ static void alert(struct call *call)
 static bool can_respond(const struct call *call)
 {
 	return call_is_unanswered(call) && !sip_server_awaits_prack(call->server);
+}
+
+void callee_on_progress_due(struct timer *timer)
+{
+	struct call *call = container_of(timer, struct call, progress);
+
+	if (can_respond(call))
+		respond(call, call->alerted ? 180 : 183);
+	else
+		timer_start(timer, PROGRESS_S * MS_PER_S);
 }
 
 /* Our resources may have come while the call rang, and the answer has not left yet. */
@@ -144,7 +163,9 @@ static void begin(struct call *call, struct sip_server *server)
 	call->ue->env->counters.calls_received++;
 	leg_learn(call->leg, invite);
 	sip_server_own(server, &call->server, on_invite_event, call);
-	if (sip_header_seconds(invite, SIP_H_EXPIRES, &seconds) && seconds < RING_TIMEOUT_S)
+	call->expires = sip_header_seconds(invite, SIP_H_EXPIRES, &seconds) &&
+			seconds < RING_TIMEOUT_S;
+	if (call->expires)
 		timer_start(&call->ring, seconds * MS_PER_S);
 	call->reliable = !preconditions_met(call) || sip_lists(invite, SIP_H_REQUIRE, "100rel") ||
 			 (call->ue->config->reliable_ringing &&
@@ -170,13 +191,20 @@ static u16 prepare(struct call *call, struct sip_server *server)
 	return ret ? 400 : 0;
 }
 
+u16 callee_refusal(const struct ue *ue)
+{
+	if (ue->registration.leaving)
+		return 480;
+	return calls_busy(ue) ? 486 : 0;
+}
+
 void callee_receive_invite(struct ue *ue, struct sip_server *server)
 {
+	u16 refusal = callee_refusal(ue);
 	struct call *call;
-	u16 refusal;
 
-	if (ue->registration.leaving || calls_busy(ue)) {
-		sip_server_reply(server, ue->registration.leaving ? 480 : 486);
+	if (refusal) {
+		sip_server_reply(server, refusal);
 		return;
 	}
 	call = call_new(ue, headers_sender(sip_server_request(server)), true);

@@ -65,23 +65,6 @@ void caller_unwanted_answer(struct sip_endpoint *ep, struct sip_client *client,
 	sip_dialog_clear(&dialog);
 }
 
-static bool has_sdp(const struct sip_message *response)
-{
-	return response->body.len && sip_content_type_is(response, SDP_TYPE);
-}
-
-/* RFC 3262 4: a reliable response counts once, and in order. */
-static bool take_rseq(struct leg *leg, const struct sip_message *response)
-{
-	u32 rseq;
-
-	if (!str_to_u32(sip_header(response, SIP_H_RSEQ), UINT32_MAX, &rseq) || !rseq ||
-	    (leg->rseq && rseq != leg->rseq + 1))
-		return false;
-	leg->rseq = rseq;
-	return true;
-}
-
 static void on_provisional(struct call *call, const struct sip_outcome *outcome)
 {
 	const struct sip_message *response = outcome->response;
@@ -95,7 +78,7 @@ static void on_provisional(struct call *call, const struct sip_outcome *outcome)
 	leg = find_fork(call, response);
 	if (!leg && response->to.tag.len && call->forks < MAX_FORKS)
 		leg = add_fork(call, outcome);
-	if (!leg || (reliable && !take_rseq(leg, response)))
+	if (!leg || (reliable && !leg_take_rseq(leg, response)))
 		return;
 	leg_learn(leg, response);
 	/* An answer that came unreliably serves for early media, and must come again. */

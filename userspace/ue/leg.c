@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/random.h"
+#include "ue/backoff.h"
 #include "ue/call.h"
 #include "ue/core.h"
 #include "ue/headers.h"
@@ -11,9 +12,15 @@
 #define GLARE_STEP_MS 10
 #define MAX_RETRY_AFTER_S 10
 
-static bool has_sdp(const struct sip_message *msg)
+bool leg_take_rseq(struct leg *leg, const struct sip_message *response)
 {
-	return sip_content_type_is(msg, SDP_TYPE);
+	u32 rseq;
+
+	if (!str_to_u32(sip_header(response, SIP_H_RSEQ), UINT32_MAX, &rseq) || !rseq ||
+	    (leg->rseq && rseq != leg->rseq + 1))
+		return false;
+	leg->rseq = rseq;
+	return true;
 }
 
 void leg_learn(struct leg *leg, const struct sip_message *msg)
@@ -106,6 +113,16 @@ static u64 glare_delay_ms(const struct call *call)
 	return GLARE_STEP_MS * (call->incoming ? random_between(0, 200) : random_between(210, 400));
 }
 
+/* RFC 4028 10: again, but not for ever. Halving the time that is left makes for two more tries. */
+static void put_off_refresh(struct leg *leg, const struct sip_message *response)
+{
+	u64 left = timer_remaining(&leg->expiry);
+
+	if (leg->refresh_due && left > session_timer_refresh_ms(&leg->timer) / 4)
+		timer_start(&leg->refresh, MAX(left / 2, response_retry_after_ms(response)));
+	leg->refresh_due = false;
+}
+
 /* The session stays as it was, and what we wanted of it is not asked for again. */
 static void abandon_change(struct leg *leg, const struct sip_outcome *outcome)
 {
@@ -114,7 +131,7 @@ static void abandon_change(struct leg *leg, const struct sip_outcome *outcome)
 	struct error text;
 
 	describe_outcome(&text, outcome);
-	leg->refresh_due = false;
+	put_off_refresh(leg, outcome->response);
 	session->has_spare_codecs = false;
 	if (call->holding != session->agreed_stance.holding) {
 		call->holding = session->agreed_stance.holding;
@@ -146,12 +163,37 @@ static void on_refused(struct leg *leg, const struct sip_outcome *outcome)
 	}
 }
 
+/* For an answer that does not come in a final response. */
+static void take_other_answer(struct leg *leg, const struct sip_message *msg)
+{
+	bool was_holding = leg->session.agreed_stance.holding, was_held = leg->session.held_by_peer;
+
+	if (!leg_take_answer(leg, msg)) {
+		give_up(leg, NO_USABLE_ANSWER);
+		return;
+	}
+	announce_hold(leg, was_holding, was_held, 0);
+	leg_review(leg);
+}
+
+static void on_progress(struct leg *leg, const struct sip_message *response)
+{
+	if (response->method != SIP_INVITE || response->status == 100 ||
+	    !sip_lists(response, SIP_H_REQUIRE, "100rel") || !leg_take_rseq(leg, response))
+		return;
+	leg_send_prack(leg, response);
+	if (has_sdp(response))
+		take_other_answer(leg, response);
+}
+
 static void on_outcome(void *ctx, const struct sip_outcome *outcome)
 {
 	if (!outcome->response || outcome->response->status >= 300)
 		on_refused(ctx, outcome);
 	else if (outcome->response->status >= 200)
 		on_accepted(ctx, outcome);
+	else
+		on_progress(ctx, outcome->response);
 }
 
 /* TS 24.229 5.1.4.1: the callee requires preconditions once it uses them; a caller may. */
@@ -179,7 +221,7 @@ static int send_request(struct leg *leg, struct buf *draft, bool with_offer, boo
 	buf_free(&offer);
 	if (owned)
 		owner = (struct sip_client_owner){ &leg->client, on_outcome, leg, owner.cseq };
-	ret = headers_send(ue, draft, owned ? owner : (struct sip_client_owner){ 0 });
+	ret = headers_send(ue, draft, owner);
 	if (ret && with_offer)
 		leg->session.offer_pending = false;
 	return ret;
@@ -212,6 +254,8 @@ static int send_modification(struct leg *leg, enum sip_method method, bool with_
 	struct ue *ue = leg->call->ue;
 	struct buf draft = { 0 };
 
+	if (method == SIP_INVITE)
+		leg->rseq = 0;
 	headers_begin_in_dialog(ue, &draft, method, &leg->dialog);
 	headers_write_call_contact(ue, &draft);
 	buf_puts(&draft, HEADERS_ALLOW);
@@ -298,7 +342,8 @@ bool leg_negotiate(struct leg *leg, struct sip_server *server)
 		sip_server_reply_with(server, 422, "Min-SE: %u\r\n", SESSION_MIN_SECONDS);
 		return false;
 	}
-	if (has_sdp(request))
+	/* An empty body that claims to be an offer is a malformed one (RFC 3261 18.3). */
+	if (sip_content_type_is(request, SDP_TYPE))
 		verdict = session_answer(&leg->session, request->body, stance,
 					 peer_uses_preconditions(leg, request));
 	else if (request->method == SIP_INVITE && session_offer(&leg->session, stance))
@@ -357,10 +402,13 @@ static void on_reinvite_event(void *ctx, enum sip_server_event event, const stru
 
 	if (event != SIP_SERVER_ACKED)
 		give_up(leg, "the other side did not acknowledge our answer");
-	else if (!leg_take_answer(leg, ack))
-		give_up(leg, NO_USABLE_ANSWER);
 	else
-		leg_review(leg);
+		take_other_answer(leg, ack);
+}
+
+static bool is_reinviting(const struct leg *leg)
+{
+	return leg->client && sip_client_request(leg->client)->method == SIP_INVITE;
 }
 
 /* RFC 3261 14.2, RFC 3311 5.2: one offer and one INVITE at a time. Returns 0, 491 or 500. */
@@ -371,7 +419,7 @@ static u16 collision(const struct leg *leg, const struct sip_message *request)
 
 	if (invite && (leg->server || call->server))
 		return 500;
-	if (invite && !call->confirmed)
+	if (invite && (!call->confirmed || is_reinviting(leg)))
 		return 491;
 	if (!invite && !has_sdp(request))
 		return 0;

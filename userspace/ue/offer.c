@@ -231,7 +231,8 @@ enum offer_verdict session_answer(struct session *session, struct str offer, str
 	/* Without preconditions, only an inactive stream tells the peer to wait for our resources. */
 	active = stance.ready || session->qos.in_use;
 	send = active && receives(media->direction);
-	receive = active && sends(media->direction) && !stance.holding;
+	/* A hold or a resumption that is not agreed yet may still be refused. */
+	receive = active && sends(media->direction) && !session->agreed_stance.holding;
 	if (keep_surroundings(session, &sdp, media) ||
 	    describe(session, direction_of(send, receive), stance.ready, true))
 		return OFFER_NO_MEMORY;

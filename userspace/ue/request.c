@@ -93,6 +93,13 @@ int ue_options(struct ue *ue, const char *target, u32 *id, struct error *err)
 }
 
 /* RFC 3261 11.2: outside a dialog, the status is the one that an INVITE would get. */
+static u16 options_status(const struct ue *ue, const struct sip_message *request)
+{
+	u16 refusal = request->to.tag.p ? 0 : callee_refusal(ue);
+
+	return refusal ? refusal : 200;
+}
+
 void request_receive_options(struct ue *ue, struct sip_server *server)
 {
 	const struct sip_message *request = sip_server_request(server);
@@ -106,7 +113,7 @@ void request_receive_options(struct ue *ue, struct sip_server *server)
 		offer_write_capabilities(&body, &security_current(ue)->local, &ue->config->codecs);
 	headers.failed |= body.failed;
 	sip_server_send(server, &(struct sip_reply){
-					.status = !request->to.tag.p && calls_busy(ue) ? 486 : 200,
+					.status = options_status(ue, request),
 					.headers = &headers,
 					.content_type = SDP_TYPE,
 					.body = buf_str(&body),
