@@ -137,6 +137,20 @@ class Networks(AgentTest):
             ue.send(accepted)
             ue.expect(200, ue.notify())
 
+    def test_a_subscription_that_keeps_ending_is_renewed_at_once_only_once(self):
+        with self.registered() as ue:
+            ue.expect(200, ue.send(ue.notification(state="terminated;reason=timeout")))
+            ue.subscribe()
+            ue.expect(200, ue.send(ue.notification(state="terminated;reason=timeout")))
+            ue.expect_nothing("back-off")
+
+    def test_options_gets_what_an_invite_would_while_the_ue_leaves(self):
+        with self.registered() as ue:
+            ue.command("deregister")
+            leaving = ue.expect("REGISTER")
+            ue.expect(480, ue.send(ue.standalone("OPTIONS")))
+            ue.accept(leaving)
+
     def test_an_unconfirmed_deregistration_ends_on_a_short_timer(self):
         with self.fast(rate=10) as ue:
             ue.register()

@@ -5,6 +5,7 @@
 #include "ue/headers.h"
 
 #define WANTED_EXPIRES 600000
+#define PROOF_MS (60 * MS_PER_S)
 
 static void on_outcome(void *ctx, const struct sip_outcome *outcome);
 
@@ -12,6 +13,15 @@ static void forget_first_request(struct subscription *sub)
 {
 	sip_message_put(sub->first_request);
 	sub->first_request = NULL;
+}
+
+static void forget_old_failures(struct ue *ue)
+{
+	struct subscription *sub = &ue->subscription;
+
+	if (sub->proven_at && ue_timers(ue)->now >= sub->proven_at)
+		sub->failures = 0;
+	sub->proven_at = 0;
 }
 
 void subscription_stop(struct ue *ue)
@@ -24,6 +34,14 @@ void subscription_stop(struct ue *ue)
 	timer_stop(&sub->refresh);
 	timer_stop(&sub->renew);
 	sub->version = 0;
+	forget_old_failures(ue);
+}
+
+/* Returns how many came before it. */
+static unsigned int count_failure(struct ue *ue)
+{
+	forget_old_failures(ue);
+	return ue->subscription.failures++;
 }
 
 static void renew_after(struct ue *ue, u64 delay_ms)
@@ -34,7 +52,7 @@ static void renew_after(struct ue *ue, u64 delay_ms)
 
 static void renew_later(struct ue *ue, u64 asked_ms)
 {
-	unsigned int failures = ++ue->subscription.failures;
+	unsigned int failures = count_failure(ue) + 1;
 
 	renew_after(ue, asked_ms ? asked_ms : backoff_ms(failures));
 }
@@ -42,7 +60,7 @@ static void renew_later(struct ue *ue, u64 asked_ms)
 /* At once the first time; a network that keeps ending it gets ever longer pauses. */
 static void renew_soon(struct ue *ue)
 {
-	unsigned int failures = ue->subscription.failures++;
+	unsigned int failures = count_failure(ue);
 
 	renew_after(ue, failures ? backoff_ms(failures) : 0);
 }
@@ -201,7 +219,8 @@ static void apply_state(struct ue *ue, struct str state)
 		on_terminated(ue, state);
 		return;
 	}
-	ue->subscription.failures = 0;
+	if (!ue->subscription.proven_at)
+		ue->subscription.proven_at = ue_timers(ue)->now + PROOF_MS;
 	if (sip_parse_seconds(sip_param(state, "expires"), &seconds))
 		schedule(ue, seconds);
 }

@@ -17,6 +17,7 @@ struct subscription {
 	u32 expires; /* what we ask for */
 	u32 version; /* of the last document */
 	unsigned int failures;
+	u64 proven_at; /* once it has lasted until then, they are forgotten; 0 until it is active */
 };
 
 void subscription_init(struct ue *ue);
