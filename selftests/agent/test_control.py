@@ -4,6 +4,7 @@
 import json
 import socket
 import stat
+import subprocess
 
 from .common import AgentTest, FileTest, run
 
@@ -98,6 +99,16 @@ class Protocol(AgentTest):
                                     b'{"verb":"status","eu":"x"}\n{"verb":"status"}')
             self.assertEqual([reply["ok"] for reply in replies], [False] * 5 + [True])
             self.assertIn("eu", replies[4]["error"])
+
+    def test_a_socket_that_outlasts_its_process_is_taken_over(self):
+        with self.lab() as lab, socket.socket(socket.AF_UNIX) as old:
+            old.bind(str(lab.directory / "control"))
+            # The peer that a client is told of is whoever called listen().
+            subprocess.run(["true"], preexec_fn=old.listen, check=True)
+            inode = (lab.directory / "control").stat().st_ino
+            (lab.directory / "kept").hardlink_to(lab.directory / "control")
+            self.start(lab).register()
+            self.assertNotEqual(lab.daemon.control.stat().st_ino, inode)
 
     def test_output_that_cannot_be_written_is_an_error(self):
         with self.started(auto_register="no") as ue:

@@ -49,7 +49,7 @@ static u64 monotonic_us(void)
 	return (u64)now.tv_sec * MS_PER_S * US_PER_MS + (u64)now.tv_nsec / NS_PER_US;
 }
 
-static void read_clock(struct loop *loop)
+void loop_read_clock(struct loop *loop)
 {
 	loop->timers.now = (monotonic_us() - loop->epoch_us) * loop->clock_rate / US_PER_MS;
 }
@@ -245,7 +245,7 @@ static void complete_all(struct loop *loop)
 		int result = cqe->res;
 
 		io_uring_cqe_seen(&loop->ring, cqe);
-		read_clock(loop);
+		loop_read_clock(loop);
 		if (tag & TAG_IS_WATCH) {
 			complete_watch(loop, tag, result);
 		} else if (tag != TAG_IGNORED) {
@@ -291,7 +291,7 @@ int loop_run(struct loop *loop)
 
 	while (is_passing(ret)) {
 		complete_all(loop);
-		read_clock(loop);
+		loop_read_clock(loop);
 		timers_run(&loop->timers);
 		if (loop->stopped) {
 			loop->stopped = false;

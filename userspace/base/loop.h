@@ -25,6 +25,9 @@ u64 loop_real_ms(const struct loop *loop, u64 ms);
 /* The reverse: for waiting on devices, which do not run any faster. */
 u64 loop_clock_ms(const struct loop *loop, u64 real_ms);
 
+/* The loop does it at each turn. After work that has blocked, timers would else start in the past. */
+void loop_read_clock(struct loop *loop);
+
 /* Runs until loop_stop(). Returns 0, or -errno if the ring breaks. */
 int loop_run(struct loop *loop);
 void loop_stop(struct loop *loop);

@@ -241,6 +241,7 @@ void agent_close(struct agent *agent)
 
 void agent_start(struct agent *agent)
 {
+	loop_read_clock(agent->env.loop);
 	for (size_t i = 0; i < agent->account_count; i++)
 		if (agent->accounts[i]->section->ue.auto_register)
 			ue_register(agent->accounts[i]->ue);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <libgen.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -100,6 +101,16 @@ static void on_reloaded(void *ctx, const struct reload_outcome *outcome)
 		verb_observe_reload(&peer->talk, outcome);
 }
 
+/* io_uring keeps the socket of a process that was killed open for some milliseconds more. */
+static bool listener_is_dead(int fd)
+{
+	struct ucred peer;
+	socklen_t size = sizeof(peer);
+
+	return !getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) && peer.pid > 0 &&
+	       kill(peer.pid, 0) && errno == ESRCH;
+}
+
 /* A socket that nobody listens on was left by an imsd that was killed. */
 static void remove_if_stale(const struct sockaddr_un *address)
 {
@@ -111,8 +122,9 @@ static void remove_if_stale(const struct sockaddr_un *address)
 	fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	if (fd < 0)
 		return;
-	if (connect(fd, (const struct sockaddr *)address, sizeof(*address)) &&
-	    errno == ECONNREFUSED)
+	if (connect(fd, (const struct sockaddr *)address, sizeof(*address)) ?
+		    errno == ECONNREFUSED :
+		    listener_is_dead(fd))
 		unlink(address->sun_path);
 	close(fd);
 }
