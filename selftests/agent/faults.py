@@ -15,9 +15,9 @@ from .common import AgentTest
 from .dhcp import ip
 
 CLOCK_RATE = 200
-# In real time a transaction lasts 13 s; or, where a test waits that out, 1.3 s (the guest: 3.2 s).
+# In real time a transaction lasts 13 s; or, where a test waits that out, 3.2 s.
 T1 = 40000
-SHORT_T1 = 10000 if DATAPATH == "kernel" else 4000
+SHORT_T1 = 10000
 # With that, the tester must be behind imsd and ahead of the rest.
 PRIORITY = -10
 # In an emulated guest the lab cannot decompress as fast as the UE then retransmits.

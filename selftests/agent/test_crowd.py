@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """Many UEs in one imsd."""
 
+import time
 from pathlib import Path
 
 from lab.polling import PATIENCE
@@ -66,10 +67,21 @@ class Many(AgentTest):
 
 
 class Pace(AgentTest):
-    def start_three(self, lab, t1=PATIENT_T1):
-        ues = [lab.add_ue(name, t1=t1, t2=t1, tcp_switch="no") for name in ("a", "b", "c")]
+    def start_three(self, lab, t1=PATIENT_T1, **settings):
+        ues = [lab.add_ue(name, t1=t1, t2=t1, tcp_switch="no", **settings)
+               for name in ("a", "b", "c")]
         lab.start()
         return ues
+
+    def time_to_start(self, lab, index):
+        """From before the first may begin, so that no stall makes it shorter."""
+        ues = self.start_three(lab, auto_register="no")
+        lab.settle()
+        began = time.time()
+        for ue in ues:
+            ue.command("register")
+            lab.settle()
+        return (ues[index].expect("REGISTER").time - began) * lab.clock_rate
 
     def test_the_next_ue_begins_when_one_has_finished(self):
         with self.lab(register_window=2) as lab:
@@ -83,14 +95,11 @@ class Pace(AgentTest):
 
     def test_a_silent_p_cscf_holds_a_turn_for_t1(self):
         with self.lab(register_window=1, clock_rate=20) as lab:
-            a, b, _ = self.start_three(lab)
-            first, second = a.expect("REGISTER"), b.expect("REGISTER")
-            self.assertGreater(lab.elapsed(first, second), PATIENT_T1 / 1000 / 2)
+            self.assertGreater(self.time_to_start(lab, 1), 0.99 * PATIENT_T1 / 1000)
 
     def test_the_rate_spaces_the_starts(self):
         with self.lab(register_rate=1, clock_rate=2) as lab:
-            first, _, third = (ue.expect("REGISTER") for ue in self.start_three(lab))
-            self.assertGreater(lab.elapsed(first, third), 1)
+            self.assertGreater(self.time_to_start(lab, 2), 1.95)
 
     def test_a_ue_that_leaves_goes_ahead_of_those_that_wait_to_register(self):
         with self.lab(register_window=1) as lab:

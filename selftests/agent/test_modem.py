@@ -187,6 +187,7 @@ class Bearer(ModemTest):
         ue.lab.succeeds(monitor)
         modem.packet.release(2)
         ue.register()
+        ue.lab.settle()
         self.assertEqual([event["state"] for event in monitor.replies()[1:]],
                          ["waiting", "registering", "registered"])
         modem.move(None)

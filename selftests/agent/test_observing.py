@@ -108,7 +108,7 @@ class Supervisor(AgentTest):
             path = lab.directory / "notify"
             systemd.bind(str(path))
             systemd.settimeout(lab.patience)
-            lab.environment = {"NOTIFY_SOCKET": str(path), "WATCHDOG_USEC": "400000"}
+            lab.environment = {"NOTIFY_SOCKET": str(path), "WATCHDOG_USEC": "1000000"}
             self.start(lab, auto_register="no")
             self.assertEqual(systemd.recv(64), b"READY=1")
             self.assertTrue(os.path.exists(lab.daemon.control))

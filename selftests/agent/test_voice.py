@@ -105,6 +105,9 @@ class VoiceTest(AgentTest):
 
 class TwoUes(VoiceTest):
     def start_all(self, lab, settings):
+        # tshark takes whatever comes from these ports for traceroute.
+        with lab.ue_namespace.entered():
+            Path("/proc/sys/net/ipv4/ip_local_reserved_ports").write_text("33434-33465")
         t1 = PATIENT_T1 * lab.clock_rate
         ues = [lab.add_ue(f"ue{number}", tcp_switch="no", t1=t1, t2=t1, **each)
                for number, each in enumerate(settings)]

@@ -14,6 +14,7 @@ from typing import Any
 
 from .failure import Failure
 from .netns import Namespace
+from .polling import until
 
 Reply = dict[str, Any]
 Settings = Mapping[str, str | int]
@@ -95,6 +96,14 @@ class Daemon:
     def check_running(self) -> None:
         if (status := self.process.poll()) is not None:
             raise Failure("imsd", f"exited with status {status}")
+
+    def await_silence(self) -> None:
+        """The socket of one that was killed takes connections for a moment, and answers none."""
+        def refuses() -> bool:
+            with socket.socket(socket.AF_UNIX) as sock:
+                return sock.connect_ex(str(self.control)) != 0
+
+        until(refuses, "the end of the last imsd")
 
     def send(self, request: Reply) -> Command | None:
         """None if the control socket is not there yet."""

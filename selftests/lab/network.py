@@ -119,6 +119,8 @@ class Lab:
 
     def start(self) -> None:
         """Start imsd; again after stop(), with the state that it saved."""
+        if self._daemon:
+            self._daemon.await_silence()
         self._daemon = Daemon(self.binaries / "imsd", self.ue_namespace, self.directory,
                               self.sections, self.environment)
         self._resources.callback(self._daemon.close)
