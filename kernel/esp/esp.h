@@ -14,7 +14,6 @@
 
 #define ESP_HEADER_LEN 8
 #define ESP_IV_MAX 16
-#define ESP_ICV_MAX 16
 #define ESP_KEY_MAX 24
 #define ESP_SALT_LEN 4
 #define ESP_SPI_MIN 256
