@@ -77,8 +77,11 @@ class Allocations(FaultTest):
 
     def test_a_reauthentication(self):
         def reauthentication(ue, network):
-            old = ue.sa
+            old, subscription = ue.sa, ue.subscription
             response = network.transact(ue.notification("shortened", 10), TRIES)
+            # The last fault has cost the UE its subscription, and it renews that after a pause.
+            if response and response.status == 481:
+                self.until_or_failed(network, lambda: ue.subscription is not subscription)
             return response and response.status == 200 and self.until_or_failed(
                 network, lambda: ue.sa is not old)
 
