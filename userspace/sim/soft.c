@@ -120,7 +120,7 @@ static void deliver(struct soft_sim *soft)
 	struct aka_result result = soft->result;
 	struct error err;
 
-	result.failure = "OpenSSL cannot compute AES; check its configuration";
+	result.failure = "OpenSSL cannot compute AES; check free memory and its configuration";
 	if (soft->save_error) {
 		error_format(&err, "cannot save the SQN in %s: %s; mend that, or change state_dir",
 			     store_path(soft->store), strerror(-soft->save_error));
