@@ -37,13 +37,16 @@ cross-arm64-module:
 		KDIR=build/arm64/kernel/headers ARCH=arm64 CROSS_COMPILE=aarch64-linux-gnu- && \
 		readelf -h build/$$release/ims.ko | grep AArch64
 
+# The compiler's own C library may be of another patch level, and their headers do not mix.
 cross-arm64-agent: sysroot = $(abspath build/arm64/sysroot)
+cross-arm64-agent: headers = $(sysroot)/usr/include/aarch64-linux-gnu $(sysroot)/usr/include
 cross-arm64-agent:
 	@scripts/arm64 sysroot
 	+@PKG_CONFIG_SYSROOT_DIR=$(sysroot) \
 		PKG_CONFIG_LIBDIR=$(sysroot)/usr/lib/aarch64-linux-gnu/pkgconfig \
 		$(submake) O=$(O)/arm64/agent CROSS_COMPILE=aarch64-linux-gnu- PKG_CONFIG=pkg-config \
-		CC='aarch64-linux-gnu-gcc --sysroot=$(sysroot)' all
+		CC='aarch64-linux-gnu-gcc --sysroot=$(sysroot)' \
+		CPPFLAGS='$(addprefix -isystem ,$(headers))' all
 	qemu-aarch64 -L $(sysroot) $(O)/arm64/agent/imsd --version
 
 cross-minimal:
