@@ -135,3 +135,20 @@ class Protocol(AgentTest):
             self.assertTrue(unfinished.exists())
             self.assertIn("stop the other imsd", second.stderr)
             ue.lab.settle()
+
+    def test_the_state_is_closed_to_a_daemon_with_another_socket(self):
+        with self.started(auto_register="no") as ue:
+            ue.lab.settle()
+            unfinished = ue.lab.directory / f"{ue.subscriber.impi}.inbox/1-1.msg.new"
+            unfinished.parent.mkdir()
+            unfinished.touch()
+            first, other = ue.lab.daemon, ue.lab.directory / "other.conf"
+            other.touch(0o600)
+            other.write_text(first.configuration.read_text().replace(str(first.control),
+                                                                     f"{first.control}2"))
+            with ue.lab.ue_namespace.entered():
+                second = run("imsd", "-c", other)
+            self.assertEqual(second.returncode, 1)
+            self.assertIn(f"another imsd keeps its state in {ue.lab.directory}", second.stderr)
+            self.assertTrue(unfinished.exists())
+            ue.lab.settle()

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -58,4 +59,19 @@ int file_sync_directory(const char *path)
 	ret = fsync(fd) ? -errno : 0;
 	close(fd);
 	return ret;
+}
+
+int file_lock_directory(const char *path, int *fd)
+{
+	int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+	if (directory < 0)
+		return -errno;
+	/* Any other error is a file system without locks, which is no reason to refuse it. */
+	if (flock(directory, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK) {
+		close(directory);
+		return -EWOULDBLOCK;
+	}
+	*fd = directory;
+	return 0;
 }

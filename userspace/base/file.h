@@ -14,4 +14,7 @@ int file_make_directory(const char *path, mode_t mode);
 
 int file_sync_directory(const char *path);
 
+/* The lock lasts until @fd is closed. Gives -EWOULDBLOCK if another process has it. */
+int file_lock_directory(const char *path, int *fd);
+
 #endif

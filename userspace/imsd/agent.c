@@ -181,13 +181,21 @@ void agent_expect(const struct agent *agent, size_t ue_count)
 			    "raise it with ulimit -n or LimitNOFILE");
 }
 
-static int prepare_state_dir(const char *path, struct error *err)
+/* Two daemons with one subscriber would take back each other's SQNs, and reuse message ids. */
+static int claim_state_dir(struct agent *agent, struct error *err)
 {
+	const char *path = agent->daemon->state_dir;
 	int ret = file_make_directory(path, 0700);
 
 	if (!ret && access(path, W_OK | X_OK))
 		ret = -errno;
-	if (ret)
+	if (!ret)
+		ret = file_lock_directory(path, &agent->state_lock);
+	if (ret == -EWOULDBLOCK)
+		error_format(err,
+			     "another imsd keeps its state in %s; stop it, or change state_dir",
+			     path);
+	else if (ret)
 		error_format(
 			err,
 			"cannot keep state in %s: %s; set state_dir to a directory that this user can write",
@@ -201,7 +209,8 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 	struct ue_env *env = &agent->env;
 
 	*agent = (struct agent){ .env = { .sigcomp = daemon->sigcomp, .event = on_event },
-				 .daemon = daemon };
+				 .daemon = daemon,
+				 .state_lock = -1 };
 	env->loop = loop_new(daemon->clock_rate, err);
 	if (env->loop)
 		env->datapath = datapath_open(env->loop, daemon->datapath, &env->sigcomp, err);
@@ -217,7 +226,7 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 
 int agent_add_all(struct agent *agent, const struct config *config, struct error *err)
 {
-	int ret = prepare_state_dir(agent->daemon->state_dir, err);
+	int ret = claim_state_dir(agent, err);
 
 	for (size_t i = 0; !ret && i < config->ue_count; i++)
 		ret = agent_add(agent, config->ues[i], err) ? 0 : -EIO;
@@ -237,6 +246,8 @@ void agent_close(struct agent *agent)
 	if (agent->env.datapath)
 		datapath_close(agent->env.datapath);
 	loop_free(agent->env.loop);
+	if (agent->state_lock >= 0)
+		close(agent->state_lock);
 }
 
 void agent_start(struct agent *agent)

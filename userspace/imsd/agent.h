@@ -9,6 +9,7 @@
 struct agent {
 	struct ue_env env;
 	const struct daemon_section *daemon;
+	int state_lock;
 	struct account **accounts;
 	size_t account_count, capacity;
 	u64 last_serial;

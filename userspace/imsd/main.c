@@ -79,7 +79,6 @@ static int serve(struct daemon *daemon, int signal_fd, struct error *err)
 	return ret;
 }
 
-/* The socket comes first, so that a second imsd is refused before it touches the state. */
 static int listen_and_serve(struct daemon *daemon, struct config *config, int signal_fd,
 			    struct error *err)
 {
