@@ -123,32 +123,31 @@ class Protocol(AgentTest):
             [reply] = self.exchange(ue.lab, b" " * 65537)
             self.assertIn("longer than 65536", reply["error"])
 
+    def assert_second_daemon_is_refused(self, ue, configuration, why):
+        """And before it has cleaned up what the first is writing."""
+        unfinished = ue.lab.directory / f"{ue.subscriber.impi}.inbox/1-1.msg.new"
+        unfinished.parent.mkdir()
+        unfinished.touch()
+        with ue.lab.ue_namespace.entered():
+            second = run("imsd", "-c", configuration)
+        self.assertEqual(second.returncode, 1)
+        self.assertIn(why, second.stderr)
+        self.assertTrue(unfinished.exists())
+        ue.lab.settle()
+
     def test_the_socket_is_closed_to_other_users_and_other_daemons(self):
         with self.started(auto_register="no") as ue:
             ue.lab.settle()
             self.assertEqual(stat.S_IMODE(ue.lab.daemon.control.stat().st_mode), 0o600)
-            unfinished = ue.lab.directory / f"{ue.subscriber.impi}.inbox/1-1.msg.new"
-            unfinished.parent.mkdir()
-            unfinished.touch()
-            with ue.lab.ue_namespace.entered():
-                second = run("imsd", "-c", ue.lab.daemon.configuration)
-            self.assertTrue(unfinished.exists())
-            self.assertIn("stop the other imsd", second.stderr)
-            ue.lab.settle()
+            self.assert_second_daemon_is_refused(ue, ue.lab.daemon.configuration,
+                                                 "stop the other imsd")
 
     def test_the_state_is_closed_to_a_daemon_with_another_socket(self):
         with self.started(auto_register="no") as ue:
             ue.lab.settle()
-            unfinished = ue.lab.directory / f"{ue.subscriber.impi}.inbox/1-1.msg.new"
-            unfinished.parent.mkdir()
-            unfinished.touch()
             first, other = ue.lab.daemon, ue.lab.directory / "other.conf"
             other.touch(0o600)
             other.write_text(first.configuration.read_text().replace(str(first.control),
                                                                      f"{first.control}2"))
-            with ue.lab.ue_namespace.entered():
-                second = run("imsd", "-c", other)
-            self.assertEqual(second.returncode, 1)
-            self.assertIn(f"another imsd keeps its state in {ue.lab.directory}", second.stderr)
-            self.assertTrue(unfinished.exists())
-            ue.lab.settle()
+            self.assert_second_daemon_is_refused(
+                ue, other, f"another imsd keeps its state in {ue.lab.directory}")
