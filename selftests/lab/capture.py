@@ -71,7 +71,7 @@ class Frame(NamedTuple):
         return struct.unpack_from("!HH", self.payload) if clear else ()
 
 
-def _frame(data: bytes, from_ue: bool, when: float) -> Frame:
+def frame_of(data: bytes, from_ue: bool, when: float) -> Frame:
     if data[0] >> 4 == 4:
         family, ends, protocol = socket.AF_INET, (data[12:16], data[16:20]), data[9]
         offset, start = int.from_bytes(data[6:8], "big") & 0x1FFF, 4 * (data[0] & 15)
@@ -91,7 +91,7 @@ class Capture:
         self.socket.bind((DEVICE, ETH_P_ALL))
 
     def read(self) -> list[Frame]:
-        frames = [_frame(data, sender[2] != socket.PACKET_OUTGOING, when)
+        frames = [frame_of(data, sender[2] != socket.PACKET_OUTGOING, when)
                   for data, sender, when in drain(self.socket)]
         self.frames += frames
         return frames

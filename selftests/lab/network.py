@@ -63,6 +63,7 @@ class Lab:
         self.sections: dict[str, Settings] = {
             "daemon": {"datapath": datapath, "clock_rate": clock_rate, **settings}}
         self.environment: dict[str, str] = {}  # added to imsd's
+        self.reporters: list[Callable[[], list[str]]] = []  # add their lines to report()
         self._tunnel = tunnel
         self._daemon: Daemon | None = None
         self.ports: Iterator[int] = itertools.count(10001)  # the P-CSCF's protected ones
@@ -270,6 +271,7 @@ class Lab:
             lines += [f"{ue.name}:", *ladder(ue.transcript)[-REPORT_LINES:]]
             lines += [f"NACK to the UE: {nack.reason.name}" for nack in ue.nacks_sent]
             lines += [f"NACK from the UE: {nack.reason.name}" for nack in ue.nacks_received]
+        lines += [line for reporter in self.reporters for line in reporter()]
         if self._daemon:
             lines += ["imsd:", *self._daemon.log.splitlines()[-REPORT_LINES:]]
         return "\n".join(lines)

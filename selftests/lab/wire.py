@@ -45,6 +45,8 @@ class Wire(ABC):
         self.streams: dict[Hop, Stream] = {}
         # Whether to lose a payload, given its hop and whether it is from the UE.
         self.loses: Callable[[Hop, bool], bool] = lambda hop, from_ue: False
+        # What else poll() serves, by its descriptor
+        self.helpers: dict[int, Callable[[], None]] = {}
         self._tcp = tcp
         self._udp: dict[tuple[str, int], socket.socket] = {}
         self._readers: dict[socket.socket, Callable[[], Iterator[Packet]]] = {}
@@ -119,13 +121,23 @@ class Wire(ABC):
     def poll(self, timeout: float, also: Sequence[int] = ()) -> list[Packet]:
         """What arrives in time, oldest first. Any of the descriptors `also` ends the wait."""
         waiting: list[socket.socket | int] = [*self._readers, self.capture.socket, *also]
-        ready = select.select(waiting, [], [], max(timeout, 0))[0]
+        ready = select.select([*waiting, *self.helpers], [], [], max(timeout, 0))[0]
+        for descriptor in self.helpers.keys() & ready:
+            self.helpers[descriptor]()
         if self.capture.socket in ready:
             self._watch()
         packets = [packet for sock in ready if isinstance(sock, socket.socket)
                    and sock in self._readers for packet in self._readers[sock]()]
         return [packet for packet in sorted(packets, key=lambda packet: packet.time)
                 if not self.loses(packet.hop, True)]
+
+    def check_protected(self, frame: Frame) -> None:
+        if frame.from_ue and (ports := frame.ports):
+            ends = ((frame.source, ports[0]), (frame.destination, ports[1]))
+            require(not any((side.address, port) in ends for sa in self.sets
+                            for side in (sa.ue, sa.pcscf) for port in side[1:3]),
+                    "TS33.203 7.1", f"clear text on a protected port: {ends[0]} > {ends[1]}",
+                    frame.payload)
 
     @abstractmethod
     def check(self) -> None:
@@ -156,12 +168,7 @@ class Wire(ABC):
     def _watch(self) -> list[Frame]:
         frames = self.capture.read()
         for frame in frames:
-            if frame.from_ue and (ports := frame.ports):
-                ends = ((frame.source, ports[0]), (frame.destination, ports[1]))
-                require(not any((side.address, port) in ends for sa in self.sets
-                                for side in (sa.ue, sa.pcscf) for port in side[1:3]),
-                        "TS33.203 7.1", f"clear text on a protected port: {ends[0]} > {ends[1]}",
-                        frame.payload)
+            self.check_protected(frame)
         return frames
 
     def _read_udp(self, sock: socket.socket, address: str, port: int) -> Iterator[Packet]:
