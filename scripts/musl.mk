@@ -39,7 +39,7 @@ $(musl)/include/linux:
 
 $(O)/musl/made/openssl:
 	+$(call from_source,bookworm,openssl,CC='$(musl_cc)' CFLAGS=-O0 ./Configure --prefix=$(musl) \
-		--libdir=lib no-shared no-module no-tests no-engine no-ec no-dh no-dsa && \
+		--libdir=lib no-shared no-module no-tests no-engine no-dsa && \
 		$(MAKE) install_dev)
 
 $(O)/musl/made/liburing:

@@ -47,8 +47,7 @@ static void parse_contexts(struct str lines, u32 named)
 
 	at_parse_context(lines, CONTEXT_ID, &params);
 	at_parse_own_addresses(lines, CONTEXT_ID, &params.local);
-	CHECK(params.local.count <= CONTEXT_MAX_ADDRESSES &&
-	      params.pcscfs.count <= CONTEXT_MAX_ADDRESSES);
+	CHECK(params.local.count <= ADDR_LIST_MAX && params.pcscfs.count <= ADDR_LIST_MAX);
 	at_context_is_active(lines, CONTEXT_ID);
 	survey_definitions(&survey, lines);
 	survey_states(&survey, lines);

@@ -67,9 +67,9 @@ static void addresses(void **state)
 	}
 }
 
-static const char *listed(const struct context_addresses *list)
+static const char *listed(const struct addr_list *list)
 {
-	static char text[CONTEXT_MAX_ADDRESSES * sizeof(struct addr_text)];
+	static char text[ADDR_LIST_MAX * sizeof(struct addr_text)];
 	int len = 0;
 
 	text[0] = '\0';
@@ -162,7 +162,7 @@ static void own_addresses(void **state)
 					     "2,\"" OWN4 "," OWN6 "\"", "2," OWN4 " " OWN6 };
 
 	for (size_t i = 0; i < ARRAY_SIZE(lines); i++) {
-		struct context_addresses local = { 0 };
+		struct addr_list local = { 0 };
 
 		at_parse_own_addresses(str_from(lines[i]), 2, &local);
 		assert_string_equal(listed(&local), OWN4 " " OWN6);

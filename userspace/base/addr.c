@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <arpa/inet.h>
+#include <errno.h>
 #include <stdio.h>
 
 #include "base/addr.h"
@@ -82,6 +83,47 @@ struct addr_text addr_text(const struct addr *addr)
 	snprintf(out.text, sizeof(out.text), addr_is_v6(addr) ? "[%.45s]:%u" : "%.45s:%u",
 		 addr_ip_text(addr).text, addr_port(addr));
 	return out;
+}
+
+void addr_list_add(struct addr_list *list, const struct addr *addr)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (addr_same_ip(&list->addrs[i], addr))
+			return;
+	if (list->count < ARRAY_SIZE(list->addrs))
+		list->addrs[list->count++] = *addr;
+}
+
+bool addr_list_same(const struct addr_list *a, const struct addr_list *b)
+{
+	bool same = a->count == b->count;
+
+	for (size_t i = 0; same && i < a->count; i++)
+		same = addr_same_ip(&a->addrs[i], &b->addrs[i]);
+	return same;
+}
+
+const struct addr *addr_list_find(const struct addr_list *list, int family)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (addr_family(&list->addrs[i]) == family)
+			return &list->addrs[i];
+	return NULL;
+}
+
+/* The device comes second, so that a port is taken once for an address, as ims.ko needs. */
+int socket_bind(int fd, struct addr *local)
+{
+	struct addr bound = *local;
+	socklen_t len = addr_len(local);
+	u32 zone = addr_zone(local);
+
+	if (bind(fd, &local->sa, len) ||
+	    (zone && setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &zone, sizeof(zone))) ||
+	    (!addr_port(local) && getsockname(fd, &bound.sa, &len)))
+		return -errno;
+	*local = addr_with_port(local, addr_port(&bound));
+	return 0;
 }
 
 void socket_set_dscp(int fd, const struct addr *local, u8 dscp)

@@ -16,6 +16,13 @@ struct addr {
 	};
 };
 
+#define ADDR_LIST_MAX 8
+
+struct addr_list {
+	struct addr addrs[ADDR_LIST_MAX];
+	size_t count;
+};
+
 /* Returned by value, so that a call can stand among the arguments of a printf. */
 struct addr_text {
 	char text[INET6_ADDRSTRLEN + sizeof("[]:65535")];
@@ -51,6 +58,20 @@ static inline u16 addr_port(const struct addr *addr)
 	return ntohs(addr_is_v6(addr) ? addr->v6.sin6_port : addr->v4.sin_port);
 }
 
+/*
+ * The index of the only interface on which the address means this host, or 0 (RFC 4007). Tunnels
+ * can have the same addresses, so IPv4 has a zone too, in room that only IPv6 would fill.
+ */
+static inline u32 addr_zone(const struct addr *addr)
+{
+	return addr->v6.sin6_scope_id;
+}
+
+static inline void addr_set_zone(struct addr *addr, u32 zone)
+{
+	addr->v6.sin6_scope_id = zone;
+}
+
 struct addr addr_make(int family, const void *ip, u16 port);
 struct addr addr_with_port(const struct addr *addr, u16 port);
 /* The IPv4 address inside an IPv4-mapped one; any other as it is. */
@@ -64,6 +85,16 @@ bool addr_parse_ip(struct addr *addr, struct str text);
 
 struct addr_text addr_ip_text(const struct addr *addr); /* 2001:db8::1 */
 struct addr_text addr_text(const struct addr *addr); /* [2001:db8::1]:5060 */
+
+/* Unless it is there already, or the list is full. */
+void addr_list_add(struct addr_list *list, const struct addr *addr);
+
+bool addr_list_same(const struct addr_list *a, const struct addr_list *b);
+/* The first of that family, or NULL. */
+const struct addr *addr_list_find(const struct addr_list *list, int family);
+
+/* Binds @fd to @local and to its zone, and fills in a port of 0. Gives 0, or -errno and errno. */
+int socket_bind(int fd, struct addr *local);
 
 /* Marks all that the socket @fd sends (RFC 2474). Only the family of @local counts. */
 void socket_set_dscp(int fd, const struct addr *local, u8 dscp);

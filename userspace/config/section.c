@@ -4,6 +4,7 @@
 #include <sys/un.h>
 
 #include "base/paths.h"
+#include "config/epdg.h"
 #include "config/operator.h"
 #include "config/section.h"
 #include "config/voice.h"
@@ -21,6 +22,8 @@ static const char *const pdp_type_names[] = { "ipv4v6", "ipv4", "ipv6" };
 static const char *const context_names[] = { "activate", "follow" };
 static const char *const reservation_names[] = { "none", "modem" };
 static const char *const number_uri_names[] = { "tel", "sip", "sip-plain" };
+static const char *const idr_names[] = { "apn", "fqdn" };
+const char *const access_names[] = { "modem", "epdg" };
 static const char *const transport_names[] = { "udp", "tcp" };
 
 #define FIELD(owner, field) .offset = offsetof(owner, field), .size = sizeof(((owner *)0)->field)
@@ -68,6 +71,17 @@ static const struct setting ue_settings[] = {
 	{ OPERATOR("signalling_flag", ue.access.modem.signalling_flag, flag) },
 	{ OPERATOR("request_pcscf", ue.access.modem.request_pcscf, flag) },
 	{ UE("reservation", ue.access.modem.reservation, choice), NAMES(reservation_names) },
+	{ UE("epdg", ue.access.epdg.server, epdg) },
+	{ UE("epdg_ca", ue.access.epdg.ca, epdg_ca) },
+	{ OPERATOR("epdg_algorithms", ue.access.epdg.ike.algorithms, epdg_algorithms) },
+	{ OPERATOR("epdg_idr", ue.access.epdg.idr, choice), NAMES(idr_names) },
+	{ OPERATOR("epdg_mobike", ue.access.epdg.ike.mobike, flag) },
+	{ OPERATOR("epdg_liveness", ue.access.epdg.ike.liveness, number), RANGE(1, 86400) },
+	{ OPERATOR("epdg_ike_rekey", ue.access.epdg.ike.ike_rekey, number), RANGE(1, 604800) },
+	{ OPERATOR("epdg_esp_rekey", ue.access.epdg.ike.esp_rekey, number), RANGE(1, 86400) },
+	{ UE("epdg_datapath", ue.access.epdg.datapath, choice), NAMES(datapath_names) },
+	{ UE("epdg_key_log", ue.access.epdg.key_log, text) },
+	{ UE("prefer", ue.access.preferred, choice), NAMES(access_names) },
 	{ OPERATOR("emergency_numbers", ue.access.emergency_numbers, dial_numbers) },
 	{ UE("security", ue.security, security_modes) },
 	{ UE("ipsec", ue.ipsec, flag) },
@@ -445,6 +459,7 @@ struct ue_section *ue_section_new(struct str name)
 		.access.modem = { .timeout_ms = 10000,
 				  .context_id = ANY_CONTEXT_ID,
 				  .signalling_flag = true },
+		.access.epdg.ike = { .liveness = 60, .ike_rekey = 14400, .esp_rekey = 3600 },
 		.security = { { SECURITY_AKA }, 1 },
 		.preconditions = PRECONDITIONS_YES,
 		.auto_register = true,
@@ -454,6 +469,7 @@ struct ue_section *ue_section_new(struct str name)
 		.inbox_limit = 1000,
 		.timing = { .t1 = 2000, .t2 = 16000, .t4 = 17000 }, /* TS 24.229 7.7 */
 	};
+	ike_algorithms_complete(&account->ue.access.epdg.ike.algorithms);
 	if (account->ue.name)
 		return account;
 	free(account);

@@ -10,7 +10,7 @@
 #include "ue/common/config.h"
 
 #define SECTION_MAX_NAME 64
-#define SECTION_MAX_KEYS 76
+#define SECTION_MAX_KEYS 84
 
 struct section;
 
@@ -60,6 +60,7 @@ struct ue_section {
 };
 
 extern const char *const datapath_names[DATAPATH_USER + 1];
+extern const char *const access_names[ACCESS_HOST];
 
 void daemon_section_init(struct daemon_section *daemon);
 /* Checks it as a whole, and fills in the defaults. */

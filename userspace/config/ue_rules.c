@@ -56,7 +56,8 @@ static int complete_opc(struct ue_section *account, struct error *err)
 
 static int complete_keys(struct ue_section *account, struct error *err)
 {
-	if (!security_mode_allowed(&account->ue.security, SECURITY_AKA))
+	if (!security_mode_allowed(&account->ue.security, SECURITY_AKA) &&
+	    !account->ue.access.epdg.server)
 		return 0;
 	if (!is_given(&account->section, "k"))
 		return error_set(err, EINVAL, "has no k; add the subscriber's key");
@@ -117,8 +118,22 @@ static int complete_modem(struct ue_section *account, struct error *err)
 			"has an interface that is not its modem_interface; remove interface");
 	if (!is_given(&account->section, "request_pcscf"))
 		modem->request_pcscf = would_use_pco(&account->ue);
-	if (modem->device && str_default(&modem->apn, "ims"))
+	if ((modem->device || account->ue.access.epdg.server) && str_default(&modem->apn, "ims"))
 		return error_set(err, ENOMEM, "out of memory");
+	return 0;
+}
+
+static int complete_epdg(const struct ue_section *account, struct error *err)
+{
+	static const char *const keys[] = { "epdg_ca", "epdg_datapath", "epdg_key_log", "prefer",
+					    NULL };
+	const struct ue_config *ue = &account->ue;
+
+	if (!ue->access.epdg.server)
+		return refuse_given(&account->section, keys, "which needs epdg; set epdg = auto",
+				    err);
+	if (ue->card == CARD_SOFT && !ue->identity.imsi)
+		return error_set(err, EINVAL, "needs an imsi or a card for epdg");
 	return 0;
 }
 
@@ -141,7 +156,7 @@ static int complete_algorithms(struct ue_section *account, struct error *err)
 int ue_rules_apply(struct ue_section *account, struct error *err)
 {
 	if (complete_sim(account, err) || complete_modem(account, err) ||
-	    complete_algorithms(account, err))
+	    complete_epdg(account, err) || complete_algorithms(account, err))
 		return -EINVAL;
 	if (account->ue.timing.t2 < account->ue.timing.t1)
 		return error_set(err, EINVAL, "needs a t2 of at least t1");

@@ -5,6 +5,7 @@
 #include "control/json.h"
 #include "control/report.h"
 #include "control/summary.h"
+#include "control/tunnel.h"
 #include "control/voice.h"
 
 static void add_flag(json_t *object, const char *key, bool set)
@@ -67,6 +68,10 @@ json_t *report_ue(struct control_host *host, const struct ue *ue)
 	add_seconds(object, "expires_in", status.expires_in_ms);
 	report_add_text(object, "reason", status.reason);
 	add_seconds(object, "retry_in", status.retry_in_ms);
+	if (status.has_tunnel && status.access != ACCESS_HOST)
+		report_add_text(object, "access", access_names[status.access]);
+	if (status.has_tunnel)
+		add_new(object, "tunnel", tunnel_report(&status.tunnel));
 	ue_each_call(ue, add_call, add_new(object, "calls", json_array()));
 	return ues;
 }
@@ -192,9 +197,10 @@ json_t *report_event(const struct ue *ue, const struct ue_event *event)
 	return object;
 }
 
-json_t *report_sip(const struct ue *ue, const struct sip_trace *sip)
+json_t *report_trace(const struct ue *ue, const struct ue_event *event)
 {
-	json_t *object = json_pack("{ss}", "event", "sip");
+	json_t *object = json_pack("{ss}", "event", event->type == UE_EVENT_SIP ? "sip" : "ike");
+	const struct sip_trace *sip = event->sip;
 	struct timespec now;
 
 	clock_gettime(CLOCK_REALTIME, &now);
@@ -208,6 +214,7 @@ json_t *report_sip(const struct ue *ue, const struct sip_trace *sip)
 	report_add_number(object, "remote_port", addr_port(&sip->remote));
 	add_flag(object, "protected", sip->protected);
 	add_flag(object, "compressed", sip->compressed);
+	report_add_text(object, "text", event->reason);
 	report_add_base64(object, sip->text);
 	return object;
 }

@@ -14,6 +14,6 @@ json_t *report_ue(struct control_host *host, const struct ue *ue);
 json_t *report_sets(struct control_host *host, const struct ue *ue);
 json_t *report_stats(struct control_host *host);
 json_t *report_event(const struct ue *ue, const struct ue_event *event);
-json_t *report_sip(const struct ue *ue, const struct sip_trace *sip);
+json_t *report_trace(const struct ue *ue, const struct ue_event *event);
 
 #endif

@@ -18,6 +18,7 @@ struct arguments {
 	int anonymous;
 	int summary;
 	int cancel;
+	int ike;
 	const char *digits;
 	struct sound_arguments sound;
 	struct message_arguments message;
@@ -95,6 +96,7 @@ static int run_trace(struct control_session *session, const struct arguments *ar
 		     struct error *err)
 {
 	session->host->env->tracers++;
+	session->traces_ike = args->ike;
 	begin_stream(session, AWAIT_TRACE);
 	return 0;
 }
@@ -316,7 +318,7 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 	return json_unpack_ex(request, fault, JSON_STRICT,
 			      "{s:s, s?s, s?s, s?s, s?s, s?I, s?s,"
 			      " s?s, s?s, s?I, s?I, s?b, s?b, s?s, s?s, s?s, s?o, s?b,"
-			      " s?s, s?b, s?b}",
+			      " s?s, s?b, s?b, s?b}",
 			      "verb", &args->verb,
 			      "play", &args->sound.play,
 			      "record", &args->sound.record,
@@ -337,7 +339,8 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 			      "summary", &args->summary,
 			      "language", &args->message.language,
 			      "report", &args->message.report,
-			      "cancel", &args->cancel);
+			      "cancel", &args->cancel,
+			      "ike", &args->ike);
 	/* clang-format on */
 }
 
@@ -448,6 +451,8 @@ void verb_observe(struct control_session *session, struct ue *ue, const struct u
 		return;
 	else if (session->awaited == AWAIT_EVENTS)
 		monitor(&session->client, ue, event);
-	else if (session->awaited == AWAIT_TRACE && event->type == UE_EVENT_SIP)
-		client_notify(&session->client, report_sip(ue, event->sip));
+	else if (session->awaited == AWAIT_TRACE &&
+		 (event->type == UE_EVENT_SIP ||
+		  (event->type == UE_EVENT_IKE && session->traces_ike)))
+		client_notify(&session->client, report_trace(ue, event));
 }

@@ -28,6 +28,7 @@ struct control_session {
 	struct ue *ue;
 	char ue_filter[SECTION_MAX_NAME + 1]; /* by a stream, which outlasts a reload; "" for all */
 	u32 id; /* of the call or the request */
+	bool traces_ike;
 	struct listing listing;
 };
 

@@ -68,12 +68,14 @@ int raw_send(int fd, const struct raw_packet *packet)
 	};
 
 	if (addr_is_v6(&to)) {
-		struct in6_pktinfo info = { .ipi6_addr = packet->source.v6.sin6_addr };
+		struct in6_pktinfo info = { packet->source.v6.sin6_addr,
+					    addr_zone(&packet->source) };
 
 		add_control(&msg, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof(info));
 		add_control(&msg, IPPROTO_IPV6, IPV6_TCLASS, &class, sizeof(class));
 	} else {
-		struct in_pktinfo info = { .ipi_spec_dst = packet->source.v4.sin_addr };
+		struct in_pktinfo info = { .ipi_ifindex = (int)addr_zone(&packet->source),
+					   .ipi_spec_dst = packet->source.v4.sin_addr };
 
 		add_control(&msg, IPPROTO_IP, IP_PKTINFO, &info, sizeof(info));
 		add_control(&msg, IPPROTO_IP, IP_TOS, &class, sizeof(class));

@@ -118,10 +118,8 @@ static int enable_errors(const struct datapath_socket *sock)
 static int bind_socket(struct datapath_socket *sock, struct error *err)
 {
 	struct addr *local = &sock->spec.local;
-	socklen_t len = addr_len(local);
 
-	if ((wants_errors(sock) && enable_errors(sock)) || bind(sock->fd, &local->sa, len) ||
-	    getsockname(sock->fd, &local->sa, &len))
+	if ((wants_errors(sock) && enable_errors(sock)) || socket_bind(sock->fd, local))
 		return error_set(err, errno, "cannot use UDP port %s: %s", addr_text(local).text,
 				 strerror(errno));
 	return 0;

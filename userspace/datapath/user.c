@@ -178,11 +178,33 @@ static void nearly_exhausted(struct timer *timer)
 	datapath_set_expire(set->dp, &set->base, true);
 }
 
+static int init_cipher(struct cipher *cipher, const struct sa_keys *keys, struct error *err)
+{
+	const struct esp_suite *suite = keys->suite;
+	struct cipher_spec spec = {
+		.key = suite->enc_key_len ? keys->enc : keys->auth,
+		.mac_key = keys->auth,
+		.mac_key_len = suite->auth_key_len,
+		.icv_len = suite->icv_len,
+		.gmac = suite->alg == IMS_ALG_AES_GMAC,
+	};
+
+	if (suite->counter_iv)
+		spec.cipher = "AES-128-GCM";
+	else
+		spec.digest = suite->alg == IMS_ALG_HMAC_MD5_96 ? "MD5" : "SHA1";
+	if (suite->ealg == IMS_EALG_AES_CBC)
+		spec.cipher = "AES-128-CBC";
+	else if (suite->ealg == IMS_EALG_DES_EDE3_CBC)
+		spec.cipher = "DES-EDE3-CBC";
+	return cipher_init(cipher, &spec, CIPHER_BOTH, err);
+}
+
 static bool user_lacks(struct datapath *dp, const struct sa_keys *keys)
 {
 	struct cipher cipher = { 0 };
 	struct error err;
-	int ret = cipher_init(&cipher, keys, &err);
+	int ret = init_cipher(&cipher, keys, &err);
 
 	cipher_free(&cipher);
 	return ret == -ENOSYS;
@@ -200,7 +222,8 @@ static int user_set_add(struct datapath *dp, const struct sa_set_spec *spec,
 	set = calloc(1, sizeof(*set));
 	if (!set)
 		return error_set(err, ENOMEM, "out of memory");
-	ret = cipher_init(&set->cipher, keys, err);
+	set->suite = keys->suite;
+	ret = init_cipher(&set->cipher, keys, err);
 	if (ret) {
 		free(set);
 		return ret;

@@ -3,8 +3,9 @@
 #ifndef DATAPATH_USER_H
 #define DATAPATH_USER_H
 
+#include "base/cipher.h"
 #include "base/list.h"
-#include "datapath/cipher.h"
+#include "datapath/backend.h"
 #include "esp/replay.h"
 
 struct user_raw {
@@ -43,6 +44,7 @@ struct user_set {
 	struct datapath *dp;
 	struct list node;
 	struct user_pair pairs[2]; /* by enum ims_sa */
+	const struct esp_suite *suite;
 	struct cipher cipher;
 	u64 iv_seed;
 	u32 compartment;

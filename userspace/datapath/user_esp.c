@@ -57,7 +57,7 @@ static int refuse(struct user_set *set, enum ims_counter counter, int error)
 static int send_on(struct user_pair *pair, u8 dscp, const void *data, size_t len)
 {
 	struct user_set *set = pair->set;
-	const struct esp_suite *suite = set->cipher.suite;
+	const struct esp_suite *suite = set->suite;
 	struct user_backend *user = set->dp->priv;
 	size_t udp_len = sizeof(struct udphdr) + len;
 	bool ipv6 = addr_is_v6(&pair->local);
@@ -84,7 +84,7 @@ static int send_on(struct user_pair *pair, u8 dscp, const void *data, size_t len
 		esp_set_counter_iv(packet.data, set->iv_seed, pair - set->pairs);
 	else if (suite->iv_len)
 		random_bytes(packet.data + ESP_HEADER_LEN, suite->iv_len);
-	if (!cipher_seal(&set->cipher, packet.data, packet.len))
+	if (!cipher_seal(&set->cipher, packet.data, ESP_HEADER_LEN, packet.len))
 		return refuse(set, IMS_A_COUNTER_DROP_CRYPTO_ERROR, EIO);
 	count(set, IMS_A_COUNTER_ESP_OUT_PACKETS, 1);
 	count(set, IMS_A_COUNTER_ESP_OUT_BYTES, packet.len);
@@ -107,11 +107,11 @@ static enum ims_counter authenticate(struct user_pair *pair, const struct raw_pa
 
 	if (!addr_same_ip(&packet->source, &pair->remote))
 		return IMS_A_COUNTER_DROP_WRONG_ADDRESS;
-	if (!esp_length_valid(set->cipher.suite, packet->len))
+	if (!esp_length_valid(set->suite, packet->len))
 		return IMS_A_COUNTER_DROP_TRUNCATED;
 	if (!esp_replay_check(&pair->replay, esp_sequence(packet->data)))
 		return IMS_A_COUNTER_DROP_REPLAY;
-	if (!cipher_open(&set->cipher, packet->data, packet->len))
+	if (!cipher_open(&set->cipher, packet->data, ESP_HEADER_LEN, packet->len))
 		return IMS_A_COUNTER_DROP_BAD_ICV;
 	esp_replay_accept(&pair->replay, esp_sequence(packet->data));
 	count(set, IMS_A_COUNTER_ESP_IN_PACKETS, 1);
@@ -128,7 +128,7 @@ static enum ims_counter unwrap(const struct user_pair *pair, const struct raw_pa
 	struct udphdr header;
 	const u8 *udp;
 
-	fault = esp_unframe(pair->set->cipher.suite, packet->data, packet->len, ipv6, &inner);
+	fault = esp_unframe(pair->set->suite, packet->data, packet->len, ipv6, &inner);
 	if (fault)
 		return fault;
 	if (inner.source != addr_port(&pair->remote) || inner.dest != addr_port(&pair->local))

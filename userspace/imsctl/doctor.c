@@ -204,6 +204,22 @@ static void check_port_range(struct doctor *doctor)
 	buf_free(&text);
 }
 
+static void check_epdg(struct doctor *doctor, struct discovery *discovery,
+		       const struct ue_config *ue)
+{
+	struct error result;
+	int ret;
+
+	if (!ue->identity.imsi && str_is(str_from(ue->access.epdg.server), "auto")) {
+		record(doctor, "ePDG", SKIPPED,
+		       "%s: only imsd can ask its card for the name; \"imsctl status\" shows its tunnel",
+		       ue->name);
+		return;
+	}
+	ret = probe_epdg(doctor->loop, discovery, ue, &result);
+	record(doctor, "ePDG", ret ? FAILED : PASSED, "%s: %s", ue->name, result.text);
+}
+
 static void check_way(struct doctor *doctor, struct discovery *discovery,
 		      const struct ue_config *ue)
 {
@@ -211,6 +227,10 @@ static void check_way(struct doctor *doctor, struct discovery *discovery,
 	struct error err;
 	int ret;
 
+	if (ue->access.epdg.server) {
+		check_epdg(doctor, discovery, ue);
+		return;
+	}
 	if (!ue->pcscfs.count && (ue->access.modem.device || ue->card != CARD_SOFT)) {
 		record(doctor, "route", SKIPPED,
 		       "%s: only imsd can ask its modem or card for the P-CSCF", ue->name);
@@ -235,8 +255,10 @@ static void check_way(struct doctor *doctor, struct discovery *discovery,
 
 static bool same_way(const struct ue_config *a, const struct ue_config *b)
 {
-	static const char *const keys[] = { "pcscf", "discovery", "interface", "address",
-					    "modem", "card",	  "transport", NULL };
+	static const char *const keys[] = { "pcscf",	     "discovery", "interface",
+					    "address",	     "modem",	  "card",
+					    "transport",     "epdg",	  "epdg_algorithms",
+					    "epdg_datapath", NULL };
 
 	return !section_difference(&container_of(a, struct ue_section, ue)->section,
 				   &container_of(b, struct ue_section, ue)->section, keys);

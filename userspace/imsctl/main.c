@@ -391,6 +391,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		json_object_set_new(request, "update", json_true());
 	if (command->anonymous)
 		json_object_set_new(request, "anonymous", json_true());
+	if (verb->flags & TAKES_PCAP)
+		json_object_set_new(request, "ike", json_true());
 	add_voice_members(request, verb, command, operands[0]);
 	add_sms_members(request, verb, command);
 	add_ussd_members(request, verb, command, count, operands[0]);

@@ -97,6 +97,45 @@ int probe_route(struct loop *loop, struct discovery *discovery, const struct ue_
 	return addr_family(&found->pcscf) ? 0 : -ENETUNREACH;
 }
 
+static void on_tunnel_changed(void *loop)
+{
+	loop_stop(loop);
+}
+
+int probe_epdg(struct loop *loop, struct discovery *discovery, const struct ue_config *ue,
+	       struct error *result)
+{
+	static const struct epdg_observer observer = { .changed = on_tunnel_changed };
+	struct pacer pacer = { 0 };
+	const struct epdg_env env = { loop, discovery, &pacer, random_between(1, INT32_MAX) };
+	const struct addr none = { 0 };
+	struct epdg_status status;
+	struct epdg *epdg;
+	int ret;
+
+	pacer_init(&pacer, loop_timers(loop), (struct pace){ .window = 1 });
+	epdg = epdg_new(&env, ue->name, NULL, &observer, loop);
+	if (!epdg)
+		return error_set(result, ENOMEM, "out of memory");
+	epdg_connect(epdg, &(struct epdg_request){
+				   .config = &ue->access.epdg,
+				   .imsi = ue->identity.imsi,
+				   .mnc_length = ue->identity.mnc_length,
+				   .apn = ue->access.modem.apn,
+				   .interface = ue->access.modem.device ? NULL : ue->interface,
+				   .address = ue->access.modem.device ? none : ue->address,
+			   });
+	while ((ret = epdg_state(epdg, result)) == -EINPROGRESS && !loop_run(loop))
+		;
+	epdg_status(epdg, &status);
+	if (!ret)
+		error_format(result, "%s agrees on algorithms, and ESP will be in %s",
+			     addr_ip_text(status.server).text,
+			     status.tunnel->backend->kind == TUNNEL_KERNEL ? "the kernel" : "imsd");
+	epdg_free(epdg);
+	return ret;
+}
+
 /* With Max-Forwards 0 the P-CSCF answers for itself (RFC 3261 11), and passes nothing on. */
 static void write_options(struct buf *out, const struct addr *local, const struct addr *pcscf)
 {

@@ -12,6 +12,13 @@ int probe_algorithms(struct datapath *datapath, struct algorithms pair, struct e
 int probe_route(struct loop *loop, struct discovery *discovery, const struct ue_config *ue,
 		struct pcscf_found *found);
 
+/*
+ * Makes a tunnel's interface, and goes as far as IKE_SA_INIT with the ePDG, which needs no card.
+ * @result says what it has found, also on success.
+ */
+int probe_epdg(struct loop *loop, struct discovery *discovery, const struct ue_config *ue,
+	       struct error *result);
+
 /* Sends an unprotected OPTIONS. Gives the status of the response, or -ETIMEDOUT for silence. */
 int probe_pcscf(const struct pcscf_found *found, struct error *err);
 

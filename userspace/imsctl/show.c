@@ -47,6 +47,39 @@ static void show_call(json_t *call, const char *id_key)
 		printf(", held by the other side");
 }
 
+static void show_authentication(const char *how)
+{
+	if (!strcmp(how, "certificate"))
+		printf("  ePDG: proved by AKA and by its certificate\n");
+	else
+		printf("  ePDG: proved by AKA alone; %s\n",
+		       strcmp(how, "eap-only") ? "set epdg_ca to check its certificate too" :
+						 "it shows no certificate");
+}
+
+/* Its failure is the UE's own, unless a modem serves meanwhile. */
+static void show_tunnel(json_t *ue, json_t *tunnel)
+{
+	json_t *address;
+	size_t i;
+
+	printf("  tunnel: %s%s%s", text_of(tunnel, "state"),
+	       json_object_get(tunnel, "epdg") ? ", to " : "", text_of(tunnel, "epdg"));
+	if (json_object_get(tunnel, "reason") &&
+	    !strstr(text_of(ue, "reason"), text_of(tunnel, "reason")))
+		printf(" (%s)", text_of(tunnel, "reason"));
+	printf("\n");
+	if (!json_object_get(tunnel, "ike"))
+		return;
+	printf("  %s:", text_of(tunnel, "interface"));
+	json_array_foreach(json_object_get(tunnel, "addresses"), i, address)
+		printf(" %s,", json_string_value(address));
+	printf(" MTU %lld, %s ESP%s\n", number_of(tunnel, "mtu"), text_of(tunnel, "datapath"),
+	       json_is_true(json_object_get(tunnel, "nat")) ? " in UDP" : "");
+	printf("  algorithms: IKE %s, ESP %s\n", text_of(tunnel, "ike"), text_of(tunnel, "esp"));
+	show_authentication(text_of(tunnel, "authentication"));
+}
+
 static void show_ue(json_t *ue)
 {
 	json_t *call;
@@ -55,6 +88,9 @@ static void show_ue(json_t *ue)
 	printf("\n%s: %s\n", text_of(ue, "name"), text_of(ue, "state"));
 	show_text(ue, "identity", "identity");
 	show_text(ue, "profile", "profile");
+	show_text(ue, "access", "access");
+	if (json_object_get(ue, "tunnel"))
+		show_tunnel(ue, json_object_get(ue, "tunnel"));
 	show_text(ue, "pcscf", "P-CSCF");
 	if (json_object_get(ue, "unprotected"))
 		printf("  security: SIP goes in clear text\n");

@@ -53,6 +53,11 @@ static bool was_sent(json_t *event)
 	return !strcmp(text_of(event, "direction"), "out");
 }
 
+static bool is_ike(json_t *event)
+{
+	return !strcmp(text_of(event, "event"), "ike");
+}
+
 static void make_label(char *label, size_t size, struct str text)
 {
 	struct sip_message *msg = sip_parse(text);
@@ -82,7 +87,7 @@ void show_rung(json_t *event)
 	struct addr remote = end_of(event, "remote", "remote_port");
 	long long us = number_of(event, "time_us");
 	char clock[sizeof("00:00:00")] = "", label[ARROW_WIDTH - 5];
-	struct str text = message_of(event);
+	struct str text = message_of(event), payloads = str_from(text_of(event, "text"));
 	time_t seconds = us / US_PER_S;
 	struct tm local;
 
@@ -90,12 +95,16 @@ void show_rung(json_t *event)
 		return;
 	if (localtime_r(&seconds, &local))
 		strftime(clock, sizeof(clock), "%T", &local);
-	make_label(label, sizeof(label), text);
+	if (is_ike(event))
+		snprintf(label, sizeof(label), "%.*s", STR_ARG(str_cut(&payloads, ':')));
+	else
+		make_label(label, sizeof(label), text);
 	printf("%s.%03lld %s ", clock, us % US_PER_S / 1000, text_of(event, "ue"));
 	show_arrow(label, was_sent(event));
-	printf(" %s  %zu bytes, %s%s%s\n", addr_text(&remote).text, text.len,
+	printf(" %s  %zu bytes, %s%s%s%s%.*s\n", addr_text(&remote).text, text.len,
 	       text_of(event, "transport"), json_object_get(event, "protected") ? ", ESP" : "",
-	       json_object_get(event, "compressed") ? ", SigComp" : "");
+	       json_object_get(event, "compressed") ? ", SigComp" : "", payloads.len ? "," : "",
+	       STR_ARG(payloads));
 }
 
 static int write_out(FILE *pcap, const void *data, size_t len, struct error *err)
@@ -147,7 +156,10 @@ static void add_tags(struct buf *out, json_t *event)
 	const bool sent = was_sent(event);
 	const struct addr ends[] = { sent ? local : remote, sent ? remote : local };
 
-	add_tag(out, TAG_DISSECTOR_NAME, "sip", sizeof("sip"));
+	if (is_ike(event))
+		add_tag(out, TAG_DISSECTOR_NAME, "isakmp\0", sizeof("isakmp\0"));
+	else
+		add_tag(out, TAG_DISSECTOR_NAME, "sip", sizeof("sip"));
 	add_number(out, TAG_PORT_TYPE,
 		   strcmp(text_of(event, "transport"), "tcp") ? PORT_TYPE_UDP : PORT_TYPE_TCP);
 	for (int i = 0; i < 2; i++) {

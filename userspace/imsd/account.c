@@ -157,13 +157,16 @@ int account_start(struct account *account, struct ue_env *env, const char *state
 		store_save(account->store, NULL, NULL);
 	if (uses_esp(config))
 		warn_of_missing_algorithms(env, &config->transport.algorithms);
-	account->equipment.access = access_new(env->loop, &config->access);
+	account->equipment.access = access_new(&env->tunnels, &config->access);
 	if (!account->equipment.access)
 		return error_set(err, ENOMEM, "out of memory");
 	ret = config->card == CARD_SOFT ? open_soft_sim(account, env->loop, config, err) :
 					  open_card(account, env->loop, config, state_dir, err);
 	if (ret)
 		return ret;
+	if (config->access.epdg.server &&
+	    access_add_tunnel(account->equipment.access, config->name, &account->equipment.sim))
+		return error_set(err, ENOMEM, "out of memory");
 	account->equipment.instance = store_state(account->store)->instance;
 	account->ue = ue_new(env, config, &account->equipment);
 	return account->ue ? 0 : error_set(err, ENOMEM, "out of memory");
@@ -175,6 +178,7 @@ void account_close(struct account *account)
 
 	ue_free(account->ue);
 	inbox_close(account->equipment.inbox);
+	access_remove_tunnel(account->equipment.access);
 	if (sim)
 		sim->free(sim);
 	access_free(account->equipment.access);

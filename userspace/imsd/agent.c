@@ -292,6 +292,9 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 		return -EIO;
 	agent_reserve_descriptors(agent, config->ue_count);
 	pacer_init(&env->pacer, loop_timers(env->loop), daemon->pace);
+	env->tunnels = (struct epdg_env){ .loop = env->loop,
+					  .discovery = env->discovery,
+					  .pacer = &env->pacer };
 	timer_init(&agent->removal.timer, loop_timers(env->loop), on_removal_timer);
 	list_init(&agent->removal.accounts);
 	return 0;
@@ -310,6 +313,8 @@ int agent_add_all(struct agent *agent, const struct config *config, struct error
 {
 	int ret = claim_state_dir(agent, err);
 
+	if (!ret)
+		epdg_env_claim(&agent->env.tunnels, agent->state_lock);
 	for (size_t i = 0; !ret && i < config->ue_count; i++)
 		ret = load_and_add(agent, config->ues[i], err);
 	return ret;

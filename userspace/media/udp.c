@@ -34,15 +34,12 @@ int udp_open(struct udp_port *port, struct loop *loop, const struct addr *local,
 	     udp_receive_fn *receive)
 {
 	int fd = socket(addr_family(local), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), ret;
-	socklen_t size = addr_len(local);
 
 	if (fd < 0)
 		return -errno;
 	*port = (struct udp_port){ .local = *local, .receive = receive };
-	if (bind(fd, &local->sa, size) ||
-	    (!addr_port(local) && getsockname(fd, &port->local.sa, &size)))
-		ret = -errno;
-	else
+	ret = socket_bind(fd, &port->local);
+	if (!ret)
 		ret = watch_start(&port->watch, loop, fd, 0, on_readable);
 	if (ret)
 		close(fd);

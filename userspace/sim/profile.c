@@ -247,7 +247,8 @@ static int read_uicc(struct reading *reading)
 		ret = read_application(reading, &reading->isim, AID_ISIM, isim_files);
 	if (!identity->impi || !identity->impu || !identity->domain)
 		clear_names(identity);
-	reading->uicc->aka_application = identity->impi ? reading->isim : reading->usim;
+	reading->uicc->usim = reading->usim;
+	reading->uicc->ims_application = identity->impi ? reading->isim : reading->usim;
 	identity->has_aka = true;
 	return ret;
 }

@@ -12,6 +12,7 @@
 struct aka_challenge {
 	u8 rand[AKA_RAND_SIZE];
 	u8 autn[AKA_AUTN_SIZE];
+	bool for_access; /* so it is the USIM's to answer, even beside an ISIM */
 };
 
 enum aka_verdict {
@@ -74,5 +75,11 @@ enum sim_algorithm {
 /* A SIM in software, with its SQNs in @store. That and @keys must outlive it. */
 struct sim *soft_sim_new(struct timers *timers, enum sim_algorithm algorithm,
 			 const struct milenage_keys *keys, struct store *store);
+
+/*
+ * For two users of one SIM, whose challenges must not replace each other. It puts a stand-in for
+ * the first in @sim, and returns one for the second, or NULL. Freeing the first frees all.
+ */
+struct sim *sim_share(struct sim **sim);
 
 #endif

@@ -266,7 +266,8 @@ int uicc_authenticate(struct uicc *uicc, const struct aka_challenge *challenge,
 	struct apdu apdu = { .ins = INS_AUTHENTICATE,
 			     .p2 = CONTEXT_AKA,
 			     .data = { data, sizeof(data) } };
-	int ret = uicc_select_application(uicc, &uicc->aka_application);
+	int ret = uicc_select_application(uicc, challenge->for_access ? &uicc->usim :
+									&uicc->ims_application);
 
 	memcpy(data + 1, challenge->rand, AKA_RAND_SIZE);
 	memcpy(data + 2 + AKA_RAND_SIZE, challenge->autn, AKA_AUTN_SIZE);

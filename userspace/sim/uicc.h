@@ -24,7 +24,7 @@ struct uicc {
 	bool has_terminal_profile;
 	enum pin_status pin_status; /* in the current application */
 	bool withholds_pin; /* what is read is not worth a try */
-	struct aid aka_application;
+	struct aid usim, ims_application;
 	struct aid
 		lender; /* the application that had the basic channel; empty if that is not ours */
 	struct apdu_reply reply;

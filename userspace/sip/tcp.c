@@ -24,6 +24,7 @@ int tcp_socket(const struct addr *local, u8 dscp)
 {
 	int fd = socket(addr_family(local), SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	const struct linger reset = { .l_onoff = 1 };
+	struct addr bound = *local;
 	const int on = 1;
 	int error;
 
@@ -33,8 +34,7 @@ int tcp_socket(const struct addr *local, u8 dscp)
 		socket_set_dscp(fd, local, dscp);
 	if (!setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) &&
 	    !setsockopt(fd, SOL_SOCKET, SO_LINGER, &reset, sizeof(reset)) &&
-	    !setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on)) &&
-	    !bind(fd, &local->sa, addr_len(local)))
+	    !setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on)) && !socket_bind(fd, &bound))
 		return fd;
 	error = errno;
 	close(fd);

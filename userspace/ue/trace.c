@@ -55,3 +55,24 @@ void trace_message(const struct ua *ua, const struct sip_trace *message)
 		ua_emit(ua, &(struct ue_event){ .type = UE_EVENT_SIP, .sip = &trace });
 	str_release(&trace.text);
 }
+
+/* The names of the payloads only: what they hold stays encrypted. */
+void trace_ike(const struct ua *ua, const struct ike_trace *ike)
+{
+	const struct sip_trace trace = { .text = ike->message,
+					 .local = ike->path->local,
+					 .remote = ike->path->remote,
+					 .sent = ike->sent };
+	struct buf summary = { 0 };
+	struct ike_header header;
+
+	if ((!ua->env->tracers && !log_enabled(LOG_LEVEL_DEBUG)) ||
+	    !ike_header_read(ike->message, &header))
+		return;
+	ike_describe(&summary, &header, ike->payloads);
+	ua_log(DEBUG, ua, "%s %.*s", ike->sent ? "sent" : "received", STR_ARG(buf_str(&summary)));
+	if (ua->env->tracers)
+		ua_emit(ua, &(struct ue_event){
+				    .type = UE_EVENT_IKE, .sip = &trace, .reason = summary.data });
+	buf_free(&summary);
+}

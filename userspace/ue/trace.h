@@ -6,5 +6,6 @@
 #include "ue/common/ua.h"
 
 void trace_message(const struct ua *ua, const struct sip_trace *message);
+void trace_ike(const struct ua *ua, const struct ike_trace *ike);
 
 #endif

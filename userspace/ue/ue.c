@@ -99,6 +99,13 @@ static void on_trace(void *ctx, const struct sip_trace *trace)
 	trace_message(&ue->ua, trace);
 }
 
+static void on_ike_trace(void *ctx, const struct ike_trace *trace)
+{
+	struct ue *ue = ctx;
+
+	trace_ike(&ue->ua, trace);
+}
+
 static void on_bearer_changed(void *ctx)
 {
 	struct ue *ue = ctx;
@@ -175,7 +182,8 @@ static bool make_parts(struct ue *ue, const struct ue_equipment *equipment)
 struct ue *ue_new(struct ue_env *env, const struct ue_config *config,
 		  const struct ue_equipment *equipment)
 {
-	static const struct bearer_observer observer = { on_bearer_changed, on_media_changed };
+	static const struct access_observer observer = { { on_bearer_changed, on_media_changed },
+							 on_ike_trace };
 	struct ue *ue = calloc(1, sizeof(*ue));
 
 	if (!ue)

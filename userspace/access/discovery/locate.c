@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
 
+#include "access/discovery/lookup.h"
 #include "access/discovery/route.h"
 #include "access/discovery/search.h"
 
@@ -34,6 +35,22 @@ void discovery_free(struct discovery *discovery)
 	dhcp_clear(&discovery->dhcp);
 	monitor_free(discovery->monitor);
 	free(discovery);
+}
+
+struct monitor *discovery_monitor(const struct discovery *discovery)
+{
+	return discovery->monitor;
+}
+
+int discovery_lookup(struct discovery *discovery, const char *name, u16 port, struct query_ref *ref)
+{
+	const struct lookup_request request = { .name = name,
+						.port = port,
+						.servers = discovery->dns,
+						.up_events =
+							monitor_up_events(discovery->monitor) };
+
+	return lookup_start(&discovery->lookups, discovery->loop, &request, ref);
 }
 
 static void forget_failure(struct search *search)

@@ -27,14 +27,15 @@ struct pcscf_sources {
 struct locate_spec {
 	const struct pcscf_list *configured; /* unless it is empty, nothing else is asked */
 	struct pcscf_sources order;
-	const struct pcscf_list *pco; /* NULL without a modem */
+	const struct pcscf_list *pco; /* the bearer's, or NULL without one */
 	const struct pcscf_list *card; /* NULL without a card */
-	const struct addr *dns; /* the modem's name servers */
+	const struct addr *dns; /* the bearer's name servers */
 	size_t dns_count;
-	const struct addr *bearer; /* the modem's own, preferred once an interface has them */
+	const struct addr *bearer; /* its own, preferred once an interface has them */
 	size_t bearer_count;
 	const char *interface; /* or NULL */
 	struct addr address; /* the local one; none: from the route */
+	bool confined; /* to @interface and @bearer, as in a tunnel: DNS too */
 	bool tcp; /* which NAPTR and SRV records count */
 };
 
@@ -44,6 +45,7 @@ struct pcscf_found {
 	struct error why;
 };
 
+struct query_ref;
 struct search;
 
 /* All come from the event loop, and may call anything below but locate_free(). */
@@ -58,6 +60,11 @@ struct locate_ops {
 /* What all searches share. @dns, if set, overrides all other name servers and must outlive it. */
 struct discovery *discovery_new(struct loop *loop, const char *dns, struct error *err);
 void discovery_free(struct discovery *discovery);
+
+struct monitor *discovery_monitor(const struct discovery *discovery);
+/* As lookup_start(), for the addresses of @name by the host's name servers. @port is not 0. */
+int discovery_lookup(struct discovery *discovery, const char *name, u16 port,
+		     struct query_ref *ref);
 
 /* One for each UE, for all its life. */
 struct search *locate_new(struct discovery *discovery, const struct locate_ops *ops, void *ctx);

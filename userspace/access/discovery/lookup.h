@@ -8,7 +8,7 @@
 #include "base/loop.h"
 
 #define MAX_TARGETS 8
-#define MAX_TARGET_ADDRESSES 4
+#define MAX_TARGET_ADDRESSES 16
 
 struct lookup_request {
 	const char *name;

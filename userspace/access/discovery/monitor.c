@@ -470,7 +470,8 @@ const struct interface *monitor_owner(const struct monitor *monitor, const struc
 	table_for_each_match(node, &monitor->addresses, hash_of(&key)) {
 		struct known_address *address = container_of(node, struct known_address, node);
 
-		if (addr_same_ip(&address->addr, &key))
+		if (addr_same_ip(&address->addr, &key) &&
+		    (!addr_zone(addr) || addr_zone(addr) == (u32)address->owner->interface.index))
 			return &address->owner->interface;
 	}
 	return NULL;

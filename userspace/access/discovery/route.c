@@ -58,7 +58,7 @@ static int ask(struct mnl_socket *netlink, const struct addr *to, struct route *
 	return addr_family(&route->source) == addr_family(to) ? 0 : -EADDRNOTAVAIL;
 }
 
-/* A UE's sockets are bound to an address and not to a device, so the source address decides. */
+/* A UE's sockets are bound to a device only by the zone of their address, so the source decides. */
 static int look_up(const struct addr *to, struct route *route)
 {
 	struct mnl_socket *netlink = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
@@ -68,7 +68,7 @@ static int look_up(const struct addr *to, struct route *route)
 		return -errno;
 	if (route->interface && !addr_family(&route->source))
 		ret = ask(netlink, to, route);
-	route->interface = 0;
+	route->interface = (int)addr_zone(&route->source);
 	if (!ret)
 		ret = ask(netlink, to, route);
 	mnl_socket_close(netlink);

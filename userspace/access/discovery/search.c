@@ -88,7 +88,7 @@ static struct addr own_address(const struct search *search, int family)
 
 		if (addr_family(addr) == family &&
 		    !(addr_is_v6(addr) && IN6_IS_ADDR_LINKLOCAL(&addr->v6.sin6_addr)) &&
-		    monitor_owner(search->discovery->monitor, addr))
+		    (spec->confined || monitor_owner(search->discovery->monitor, addr)))
 			return *addr;
 	}
 	return spec->address;
@@ -152,7 +152,8 @@ static bool may_have_entries(const struct search *search, enum pcscf_source sour
 	const struct pcscf_list *list = list_of(&search->walk.spec, source);
 
 	if (dhcp_family(source))
-		return can_use_family(&search->walk.spec, dhcp_family(source));
+		return !search->walk.spec.confined &&
+		       can_use_family(&search->walk.spec, dhcp_family(source));
 	return list && list->count;
 }
 
@@ -252,11 +253,13 @@ static int start_lookup(struct search *search, const struct pcscf_entry *entry)
 		list_servers(&servers, dhcp->info.dns.addrs, dhcp->info.dns.count);
 		request.servers = servers.data;
 		request.interface = dhcp->interface;
-	} else if (!discovery->dns && spec->dns_count) {
+	} else if ((!discovery->dns || spec->confined) && spec->dns_count) {
 		list_servers(&servers, spec->dns, spec->dns_count);
 		request.servers = servers.data;
 		request.interface = spec->interface;
 	}
+	if (spec->confined)
+		request.interface = spec->interface;
 	if (!servers.failed)
 		ret = lookup_start(&discovery->lookups, discovery->loop, &request,
 				   &search->walk.lookup);
@@ -321,6 +324,8 @@ static int start_dhcp(struct search *search, enum pcscf_source source)
 	struct walk *walk = &search->walk;
 	int ret;
 
+	if (walk->spec.confined)
+		return error_set(&walk->problem, EOPNOTSUPP, "not asked in a tunnel");
 	if (!can_use_family(&walk->spec, dhcp_family(source)))
 		return error_set(&walk->problem, EAFNOSUPPORT, "not of the local address's family");
 	if ((search->blacklist.empty_sources | search->blacklist.old_empty_sources) & 1U << source)

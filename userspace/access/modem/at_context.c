@@ -98,22 +98,13 @@ static bool is_mask(const struct addr *addr)
 	return *(const u8 *)addr_ip(addr) == UINT8_MAX;
 }
 
-void context_addresses_add(struct context_addresses *list, const struct addr *addr)
-{
-	for (size_t i = 0; i < list->count; i++)
-		if (addr_same_ip(&list->addrs[i], addr))
-			return;
-	if (list->count < ARRAY_SIZE(list->addrs))
-		list->addrs[list->count++] = *addr;
-}
-
-static void add_addresses(struct str column, struct context_addresses *list)
+static void add_addresses(struct str column, struct addr_list *list)
 {
 	struct addr addr;
 
 	while (take_address(&column, &addr))
 		if (!is_mask(&addr))
-			context_addresses_add(list, &addr);
+			addr_list_add(list, &addr);
 }
 
 /* The column's last address, or none. */
@@ -160,7 +151,7 @@ static enum layout layout_of(struct str rest)
 	return is_number_at(rest, COLUMN_PCSCF_1) ? LAYOUT_SERVERS_ONLY : LAYOUT_STANDARD;
 }
 
-static void take_addresses(struct str *rest, unsigned int columns, struct context_addresses *list)
+static void take_addresses(struct str *rest, unsigned int columns, struct addr_list *list)
 {
 	while (columns-- && !is_number_at(*rest, 0))
 		add_addresses(take_column(rest), list);
@@ -220,7 +211,7 @@ bool at_parse_context(struct str lines, u32 cid, struct context_params *params)
 	return found;
 }
 
-void at_parse_own_addresses(struct str lines, u32 cid, struct context_addresses *local)
+void at_parse_own_addresses(struct str lines, u32 cid, struct addr_list *local)
 {
 	struct str values;
 

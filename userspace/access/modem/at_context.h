@@ -6,15 +6,8 @@
 #include "access/modem/at_parse.h"
 #include "base/addr.h"
 
-#define CONTEXT_MAX_ADDRESSES 8
-
-struct context_addresses {
-	struct addr addrs[CONTEXT_MAX_ADDRESSES];
-	size_t count;
-};
-
 struct context_params {
-	struct context_addresses local, gateways, dns, pcscfs;
+	struct addr_list local, gateways, dns, pcscfs;
 	bool dedicated; /* to signalling */
 };
 
@@ -28,13 +21,10 @@ bool at_take_context_line(struct str *lines, u32 cid, struct str *values);
 bool at_parse_context(struct str lines, u32 cid, struct context_params *params);
 
 /* Adds those in the lines of +CGPADDR to @local. */
-void at_parse_own_addresses(struct str lines, u32 cid, struct context_addresses *local);
+void at_parse_own_addresses(struct str lines, u32 cid, struct addr_list *local);
 
 /* The lines of +CGACT?. */
 bool at_context_is_active(struct str lines, u32 cid);
-
-/* Unless it is there already, or the list is full. */
-void context_addresses_add(struct context_addresses *list, const struct addr *addr);
 
 /* False for an IPv6 address that is only an interface identifier, with fe80:: or with no prefix. */
 bool context_address_is_whole(const struct addr *addr);

@@ -60,7 +60,7 @@ static bool configure_interface(struct modem *modem)
 	const char *name = modem->config->interface;
 	struct error why;
 
-	if (!name || !netdev_configure(&context->netdev, name, &context->grant.params, &why))
+	if (!name || !netdev_configure(&context->netdev, name, &context->params, &why))
 		return true;
 	fail(modem, why.text);
 	return false;
@@ -73,7 +73,7 @@ static void on_cell_known(struct modem *modem)
 	if (context->phase != CONTEXT_READING || !configure_interface(modem))
 		return;
 	log_info("%s: context %u is active, %s", modem->config->device, modem->cid,
-		 context->grant.params.dedicated ? "dedicated to signalling" : "general-purpose");
+		 context->params.dedicated ? "dedicated to signalling" : "general-purpose");
 	context->phase = CONTEXT_ACTIVE;
 	context->state = 0;
 	wait_for(modem, CHECK_MS);
@@ -82,33 +82,27 @@ static void on_cell_known(struct modem *modem)
 
 static void keep_grant(struct modem_context *context, const struct context_params *params)
 {
-	context->grant.params = *params;
-	context->grant.pcscfs = (struct pcscf_list){ context->pcscfs, params->pcscfs.count };
+	context->params = *params;
+	context->grant =
+		(struct bearer_grant){ .local = &context->params.local,
+				       .dns = &context->params.dns,
+				       .pcscfs = { context->pcscfs, params->pcscfs.count } };
 	for (size_t i = 0; i < params->pcscfs.count; i++)
 		context->pcscfs[i].addr = params->pcscfs.addrs[i];
-}
-
-static bool same_addresses(const struct context_addresses *a, const struct context_addresses *b)
-{
-	bool same = a->count == b->count;
-
-	for (size_t i = 0; same && i < a->count; i++)
-		same = addr_same_ip(&a->addrs[i], &b->addrs[i]);
-	return same;
 }
 
 /* TS 24.229 B.2.2.1C: new P-CSCFs call for a new registration. */
 static void take_params(struct modem *modem)
 {
 	struct modem_context *context = &modem->context;
-	const struct context_params *old = &context->grant.params, *new = &context->reading;
+	const struct context_params *old = &context->params, *new = &context->reading;
 
 	if (context->phase == CONTEXT_READING) {
 		keep_grant(context, new);
 		modem_media_query(modem);
 		modem_cell_query(modem);
-	} else if (!same_addresses(&new->local, &old->local) ||
-		   !same_addresses(&new->pcscfs, &old->pcscfs)) {
+	} else if (!addr_list_same(&new->local, &old->local) ||
+		   !addr_list_same(&new->pcscfs, &old->pcscfs)) {
 		fail(modem, "the network has changed the addresses of the IMS context");
 	}
 }
@@ -132,7 +126,7 @@ static void on_own_addresses(struct at_command *command, const struct at_reply *
 		take_params(modem);
 }
 
-static bool are_whole(const struct context_addresses *list)
+static bool are_whole(const struct addr_list *list)
 {
 	for (size_t i = 0; i < list->count; i++)
 		if (!context_address_is_whole(&list->addrs[i]))

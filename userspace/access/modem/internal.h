@@ -32,8 +32,9 @@ struct modem_context {
 	struct timer timer; /* the next try, or the next check */
 	unsigned int failures; /* since it last stayed up */
 	struct context_params reading;
+	struct context_params params;
 	struct bearer_grant grant;
-	struct pcscf_entry pcscfs[CONTEXT_MAX_ADDRESSES];
+	struct pcscf_entry pcscfs[ADDR_LIST_MAX];
 	struct netdev netdev;
 };
 

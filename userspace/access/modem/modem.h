@@ -3,10 +3,10 @@
 #ifndef ACCESS_MODEM_MODEM_H
 #define ACCESS_MODEM_MODEM_H
 
+#include "access/link/grant.h"
 #include "access/modem/at_context.h"
 #include "access/modem/survey.h"
 #include "base/loop.h"
-#include "base/pcscf.h"
 
 struct modem;
 struct reader;
@@ -45,12 +45,6 @@ struct modem_config {
 struct bearer_observer {
 	void (*bearer_changed)(void *ctx);
 	void (*media_changed)(void *ctx);
-};
-
-/* What the network gave with the context. */
-struct bearer_grant {
-	struct context_params params;
-	struct pcscf_list pcscfs;
 };
 
 enum cs_call_state {

@@ -1,8 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/*
- * Gives a network interface the addresses of a context. Media can go to any address, so the route
- * is a default one, but in a table of its own that only those addresses and that interface use.
- */
+/* Gives a network interface the addresses of a context, and their routes. */
 #ifndef ACCESS_MODEM_NETDEV_H
 #define ACCESS_MODEM_NETDEV_H
 
@@ -13,7 +10,7 @@
 struct netdev {
 	u32 index;
 	bool raised;
-	struct context_addresses added;
+	struct addr_list added;
 };
 
 /* A further call adds what has gone missing. After a failure, restore it too. */

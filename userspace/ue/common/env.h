@@ -57,6 +57,7 @@ enum ue_event_type {
 	UE_EVENT_SMS_REPORT, /* a status report */
 	UE_EVENT_USSD, /* it ends the @request that waits for it, if any */
 	UE_EVENT_SIP, /* only while someone traces */
+	UE_EVENT_IKE, /* likewise; @sip has the datagram, and @reason says what it is */
 	UE_EVENT_REMOVAL, /* from its owner, which is about to free it */
 };
 
@@ -99,6 +100,7 @@ struct ue_env {
 	struct loop *loop;
 	struct datapath *datapath;
 	struct discovery *discovery;
+	struct epdg_env tunnels;
 	struct sigcomp_params sigcomp;
 	struct pacer pacer; /* of initial registrations and deregistrations */
 	struct ue_counters counters;
@@ -113,6 +115,9 @@ struct ue_status {
 	enum ue_state state;
 	const char *identity; /* NULL until a card has been read */
 	const char *profile; /* or NULL */
+	struct epdg_status tunnel;
+	enum access_kind access; /* ACCESS_HOST too while none is in use */
+	bool has_tunnel;
 	bool unprotected; /* it is registered in a mode with no SAs */
 	const char *reason; /* of the last failure, or NULL */
 	unsigned int failures; /* of registration, in a row */

@@ -255,6 +255,7 @@ void attempt_start(struct register_attempt *attempt, enum register_kind kind)
 	attempt->requests = 0;
 	attempt->invalid_challenges = 0;
 	attempt->last_verdict = AKA_ACCEPTED;
+	access_note_request(attempt->ua->access);
 	if (security_current(attempt->ua->security) || choose_mode(attempt, 0))
 		send_first(attempt);
 	else
@@ -356,7 +357,7 @@ static void on_md5_challenge(struct register_attempt *attempt, const struct sip_
 static void on_unauthorized(struct register_attempt *attempt, struct sip_message *response)
 {
 	struct credentials *fresh = &attempt->fresh;
-	struct aka_challenge aka;
+	struct aka_challenge aka = { 0 };
 	struct error err;
 
 	attempt->credentials = fresh;

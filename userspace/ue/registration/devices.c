@@ -64,6 +64,25 @@ static int adopt_identity(struct devices *devices, struct error *why)
 	return 0;
 }
 
+void devices_release(struct devices *devices)
+{
+	devices->connected = false;
+	access_disconnect(devices->ua->access);
+}
+
+static void connect_access(const struct ua *ua)
+{
+	const struct identity *subscriber = ua->identities.subscriber;
+
+	access_connect(ua->access, &(struct epdg_request){
+					   .imsi = subscriber->has_aka ? subscriber->imsi : NULL,
+					   .mnc_length = subscriber->mnc_length,
+					   .imei = ua->config->imei,
+					   .interface = ua->config->interface,
+					   .address = ua->config->address,
+				   });
+}
+
 /* The card comes first, as a modem has no service until its PIN is in. */
 int devices_prepare(struct devices *devices, bool *new_subscriber, struct error *why)
 {
@@ -75,10 +94,12 @@ int devices_prepare(struct devices *devices, bool *new_subscriber, struct error 
 			ret = adopt_identity(devices, why);
 		*new_subscriber = !ret;
 	}
-	if (ret)
+	if (ret) {
+		devices_release(devices);
 		return ret;
+	}
 	if (!devices->connected)
-		access_connect(devices->ua->access);
+		connect_access(devices->ua);
 	devices->connected = true;
 	return access_bearer_state(devices->ua->access, why);
 }
@@ -105,10 +126,15 @@ struct locate_spec devices_describe(const struct devices *devices)
 
 	if (grant) {
 		spec.pco = &grant->pcscfs;
-		spec.dns = grant->params.dns.addrs;
-		spec.dns_count = grant->params.dns.count;
-		spec.bearer = grant->params.local.addrs;
-		spec.bearer_count = grant->params.local.count;
+		spec.dns = grant->dns->addrs;
+		spec.dns_count = grant->dns->count;
+		spec.bearer = grant->local->addrs;
+		spec.bearer_count = grant->local->count;
+	}
+	if (grant && grant->tunnel) {
+		spec.interface = grant->tunnel;
+		spec.address = (struct addr){ 0 };
+		spec.confined = true;
 	}
 	return spec;
 }

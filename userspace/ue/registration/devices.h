@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* What a registration rests on: a card that gives the identity, and the modem's bearer. */
+/* What a registration rests on: a card that gives the identity, and a bearer or a tunnel. */
 #ifndef UE_REGISTRATION_DEVICES_H
 #define UE_REGISTRATION_DEVICES_H
 
@@ -13,7 +13,7 @@ struct devices {
 	const struct ue_config *config; /* with no profile of a card's choosing */
 	struct identity identity; /* from the card; it outlasts that, for the deregistration */
 	bool identity_is_current;
-	bool connected; /* the modem has been asked since the card or the user last gave cause */
+	bool connected; /* the access has been asked since the card or the user last gave cause */
 };
 
 void devices_init(struct devices *devices, struct ua *ua, struct card *card);
@@ -28,10 +28,13 @@ int devices_card_changed(struct devices *devices, struct error *why);
  */
 int devices_prepare(struct devices *devices, bool *new_subscriber, struct error *why);
 
+/* The UE needs no access for now. */
+void devices_release(struct devices *devices);
+
 /* What has failed is tried again at once. */
 void devices_retry(struct devices *devices);
 
-/* All that the configuration, the card and the modem know of the way to a P-CSCF. */
+/* All that the configuration, the card and the access know of the way to a P-CSCF. */
 struct locate_spec devices_describe(const struct devices *devices);
 
 #endif

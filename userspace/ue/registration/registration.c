@@ -86,6 +86,8 @@ static void on_failure(struct registration *reg, const struct attempt_result *re
 		begin(reg);
 		return;
 	}
+	if (result->end == ATTEMPT_UNANSWERED)
+		access_note_unanswered(reg->ua->access);
 	reg->failures++;
 	wait_and_retry(reg, retry_delay(result, reg->failures, timer_remaining(&reg->expiry)),
 		       result->why.text, result->response ? result->response->status : 0);
@@ -112,7 +114,7 @@ static void on_found(void *ctx, const struct pcscf_found *found)
 	}
 }
 
-/* No timer is needed: the card and the modem keep trying, and say when they succeed. */
+/* No timer is needed: the card and the access keep trying, and say when they succeed. */
 static bool must_wait_for_devices(struct registration *reg)
 {
 	bool new_subscriber = false;
@@ -164,6 +166,8 @@ static void finish_deregistration(struct registration *reg, const char *unconfir
 	timer_stop(&reg->release);
 	tear_down(reg, "the UE has deregistered");
 	reg->deregistering = false;
+	if (!reg->wanted)
+		devices_release(&reg->devices);
 	set_reason(reg, unconfirmed);
 	if (unconfirmed)
 		ua_log(WARNING, reg->ua, "deregistered, but the network did not confirm it: %s",

@@ -52,5 +52,10 @@ void registration_status(const struct registration *reg, struct ue_status *statu
 		.pcscf = addr_family(pcscf) ? pcscf : NULL,
 		.expires_in_ms = reg->disowned ? -1 : remaining_or_none(&reg->expiry),
 		.retry_in_ms = remaining_or_none(&reg->retry),
+		.access = reg->wanted && !reg->device_error ? access_kind(reg->ua->access) :
+							      ACCESS_HOST,
 	};
+	status->has_tunnel = access_tunnel_status(reg->ua->access, &status->tunnel);
+	if (status->has_tunnel && status->tunnel.phase == EPDG_WAITING && reg->device_error)
+		status->retry_in_ms = status->tunnel.retry_in_ms;
 }

@@ -116,7 +116,8 @@ int link_open(struct link *link, const struct addr *pcscf, const struct addr *lo
 	channel->remote = *pcscf;
 	channel->registered_by_tcp = false;
 	channel->proven_size = 0;
-	if (channel->socket && addr_same_ip(local, &channel->local))
+	if (channel->socket && addr_same_ip(local, &channel->local) &&
+	    addr_zone(local) == addr_zone(&channel->local))
 		return 0;
 	link_close(link);
 	return open_unprotected(link, local, err);
