@@ -32,9 +32,11 @@ bool credentials_take_aka(struct credentials *credentials, const struct sip_mess
 		if (digest_challenge_parse(challenge, it.value) ||
 		    !(str_is(challenge->algorithm, AKA_V1) ||
 		      str_is(challenge->algorithm, AKA_V2)) ||
-		    base64_decode(nonce, sizeof(nonce), challenge->nonce) < (int)sizeof(*aka))
+		    base64_decode(nonce, sizeof(nonce), challenge->nonce) <
+			    AKA_RAND_SIZE + AKA_AUTN_SIZE)
 			continue;
-		memcpy(aka, nonce, sizeof(*aka));
+		memcpy(aka->rand, nonce, AKA_RAND_SIZE);
+		memcpy(aka->autn, nonce + AKA_RAND_SIZE, AKA_AUTN_SIZE);
 		return true;
 	}
 	return false;
