@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* NAT detection (RFC 7296 2.23), and the checks and updates of MOBIKE that rest on it (RFC 4555). */
-#include "base/random.h"
 #include "ike/state.h"
 
 static void hash_address(const struct ike_sa *sa, const struct addr *addr, u8 hash[IMS_SHA1_SIZE])
@@ -13,15 +12,16 @@ static void hash_address(const struct ike_sa *sa, const struct addr *addr, u8 ha
 		 3, hash);
 }
 
-/* A source that matches nothing makes the peer put ESP in UDP. */
+/*
+ * A source that matches nothing makes the peer put ESP in UDP. It is not random, since a request
+ * that comes again with a cookie must be otherwise unchanged (RFC 7296 2.6).
+ */
 void ike_natd_add(const struct ike_sa *sa, struct ike_writer *writer)
 {
+	struct addr nowhere = addr_with_port(&sa->ike->path.remote, 0);
 	u8 hash[IMS_SHA1_SIZE];
 
-	if (sa->ike->spec.force_encapsulation)
-		random_bytes(hash, sizeof(hash));
-	else
-		hash_address(sa, &sa->ike->path.local, hash);
+	hash_address(sa, sa->ike->spec.force_encapsulation ? &nowhere : &sa->ike->path.local, hash);
 	ike_add_notify(writer, NOTIFY_NAT_DETECTION_SOURCE_IP, str_of(hash, sizeof(hash)));
 	hash_address(sa, &sa->ike->path.remote, hash);
 	ike_add_notify(writer, NOTIFY_NAT_DETECTION_DESTINATION_IP, str_of(hash, sizeof(hash)));
