@@ -29,7 +29,8 @@ static bool derive(struct epdg_names *names, const struct epdg_request *request)
 	return !str_default(&names->identity, "0%s@nai.epc.%s.3gppnetwork.org", request->imsi,
 			    plmn) &&
 	       !str_default(&names->home_server, "epdg.epc.%s.pub.3gppnetwork.org", plmn) &&
-	       !str_default(&names->apn_fqdn, "%s.apn.epc.%s.3gppnetwork.org", request->apn, plmn);
+	       !str_default(&names->apn_fqdn, "%s.apn.epc.%s.pub.3gppnetwork.org", request->apn,
+			    plmn);
 }
 
 static bool copy(char **slot, const char *text)
