@@ -81,7 +81,7 @@ class Aaa:
         self.vector: Vector | None = None
         self.k_aut, self.msk = bytes(16), bytes(64)
         self._request = bytes(2)
-        self._asked: Mapping[int, bytes] = {}
+        self.asked: Mapping[int, bytes] = {}  # in the last request of EAP-AKA
         self._identity_rounds = b""
 
     @property
@@ -97,7 +97,7 @@ class Aaa:
 
     def aka(self, subtype: int, attributes: Mapping[int, bytes]) -> bytes:
         """An empty AT_MAC is filled in, and put last."""
-        self._asked = attributes
+        self.asked = attributes
         signed = attributes.get(AT_MAC) == b""
         fields = [(kind, value) for kind, value in attributes.items() if value]
         packet = self.request(AKA, bytes([subtype]) + RESERVED + b"".join(
@@ -162,7 +162,7 @@ class Aaa:
                     + bytes(-len(self.nai) % 4), "RFC4187 10.5", "a wrong identity", packet)
             self._identity_rounds += self._request + packet
         elif name == "AKA-Notification":
-            require((AT_MAC in given) == (AT_MAC in self._asked), "RFC4187 9.11",
+            require((AT_MAC in given) == (AT_MAC in self.asked), "RFC4187 9.11",
                     "AT_MAC does not follow the P bit")
         elif AT_RES in given or AT_AUTS in given:
             self._check_challenge(given)
@@ -180,7 +180,7 @@ class Aaa:
         require(given[AT_RES] == b"\0\x40" + self.vector.keys.res, "RFC4187 10.8", "a wrong RES")
         require(given.get(AT_CHECKCODE, self._checkcode) == self._checkcode, "RFC4187 10.13",
                 "a wrong AT_CHECKCODE")
-        require(AT_RESULT_IND not in given or AT_RESULT_IND in self._asked, "RFC4187 6.2",
+        require(AT_RESULT_IND not in given or AT_RESULT_IND in self.asked, "RFC4187 6.2",
                 "AT_RESULT_IND was not offered")
 
     @property

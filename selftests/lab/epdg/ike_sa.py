@@ -2,7 +2,7 @@
 """An IKE SA: its keys, its encrypted messages and their fragments (RFC 7296 2.14, RFC 7383)."""
 
 import struct
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..failure import require
 from .message import HEADER, INITIATOR, RESPONSE, VERSION, Message, chain, unchain
@@ -44,7 +44,7 @@ class IkeSa:
         self.sk_d, sk_ai, sk_ar, sk_ei, sk_er, self.sk_pi, self.sk_pr = self.keys
         ways = Protection(suite, sk_ei, sk_ai), Protection(suite, sk_er, sk_ar)
         self._inbound, self._outbound = ways[::-1] if ours else ways
-        self.deleted = False
+        self.state: Literal["ready", "deleted"] = "ready"
         self.requests: list[Message] = []  # the UE's, by Message ID
         self.sent: list[Message] = []  # the ePDG's
         self._fragments: dict[tuple[bool, int], dict[int, tuple[bytes, bytes]]] = {}

@@ -28,6 +28,7 @@ class Policy:
     esp: str = "aes128-sha256"  # a group here is for rekeying
     cookie: bytes = b""
     liveness: int = 0
+    nat: bool = False  # tell the UE that it is behind one
     mobike: bool = False
     fragmentation: bool = True
     fragment_size: int = 0

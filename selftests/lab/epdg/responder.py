@@ -154,6 +154,9 @@ class Responder:
         self._admit(message)
 
     def _take_repeat(self, original: Message, again: Message, path: Path) -> None:
+        # It may be cut into more fragments (RFC 7383 2.5.2).
+        if len(again.datagrams) > len(original.datagrams) and again.payloads == original.payloads:
+            original.datagrams = again.datagrams
         require(original.datagrams == again.datagrams, "RFC7296 2.1",
                 "a retransmission differs from its original", again)
         original.repeats.append(again.time)

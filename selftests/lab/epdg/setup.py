@@ -68,8 +68,9 @@ class Setup:
         sa = IkeSa(suite, spis, nonces, suite.prf(nonces, pair.secret(request[Kind.KE])), self.path)
         sa.requests.append(request)
         self.tunnel = Tunnel(policy, sa)
+        seen = self.path._replace(ue_port=1) if policy.nat else self.path
         response = _reply(request, chosen.payload(), key_exchange(pair.group, pair.public),
-                          Payload(Kind.NONCE, self._nonce), *nat_detection(spis, self.path))
+                          Payload(Kind.NONCE, self._nonce), *nat_detection(spis, seen))
         response.spis = spis
         if policy.fragmentation and Notify.IKEV2_FRAGMENTATION_SUPPORTED in request:
             response.add(notify(Notify.IKEV2_FRAGMENTATION_SUPPORTED))

@@ -47,7 +47,7 @@ class Tunnel:
 
     @property
     def ike(self) -> IkeSa:
-        return [sa for sa in self.ike_sas if not sa.deleted][-1]
+        return [sa for sa in self.ike_sas if sa.state != "deleted"][-1]
 
     @property
     def child(self) -> ChildSa:
@@ -145,8 +145,8 @@ class Tunnel:
 
     def close(self, sa: IkeSa) -> None:
         """The child SAs end with the last IKE SA."""
-        sa.deleted = True
-        if all(each.deleted for each in self.ike_sas):
+        sa.state = "deleted"
+        if all(each.state == "deleted" for each in self.ike_sas):
             for child in self.child_sas:
                 child.state = "deleted"
 
