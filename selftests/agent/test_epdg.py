@@ -86,6 +86,20 @@ class Setup(EpdgTest):
                 self.assertEqual(set(epdg.setups[0].asked) & {1, 3, 20, 8, 10, 21}, wanted)
                 self.await_tunnel(ue, addresses=[ue.address])
 
+    def test_p_cscfs_in_the_attributes_from_before_rfc_7651(self):
+        def renumber(response):
+            legacy = dict(zip(PCSCFS, (16389, 16390)))
+            values = [(legacy.get(kind, kind), value)
+                      for kind, value in attributes(response[Kind.CP])]
+            response.drop(Kind.CP)
+            response.add(configuration(CFG_REPLY, values))
+
+        for family in (6, 4):
+            with self.case(family, family=family) as (ue, epdg):
+                epdg.policy.edit["last"] = renumber
+                ue.register()
+                self.await_tunnel(ue, pcscfs=[ue.lab.address])
+
     def test_one_family_of_the_two_is_enough(self):
         with self.connecting(family=4) as (ue, epdg):
             epdg.policy.addresses = (ue.address,)
@@ -162,6 +176,11 @@ class DeviceIdentity(EpdgTest):
             self.assertEqual(self.told(epdg), [])
             self.assertEqual(epdg.inform(WHICH_DEVICE).notification(Notify.DEVICE_IDENTITY).data,
                              THIS_DEVICE)
+
+    def test_an_imei_with_no_check_digit_gets_the_spare_digit(self):
+        with self.connected(imei=IMEI[:14]) as (ue, epdg):
+            self.assertEqual(epdg.inform(WHICH_DEVICE).notification(Notify.DEVICE_IDENTITY).data,
+                             THIS_DEVICE[:-1] + b"\xf0")
 
     def test_a_ue_without_an_imei_tells_none(self):
         with self.connecting() as (ue, epdg):

@@ -19,17 +19,20 @@ enum attribute {
 	P_CSCF_IP4_ADDRESS = 20,
 	P_CSCF_IP6_ADDRESS = 21,
 	TIMEOUT_PERIOD_FOR_LIVENESS_CHECK = 24,
+	/* From before RFC 7651. Some ePDGs answer with these, and others dislike being asked. */
+	LEGACY_P_CSCF_IP4_ADDRESS = 16389,
+	LEGACY_P_CSCF_IP6_ADDRESS = 16390,
 };
 
 static const struct family {
 	int family;
 	u8 len, selector;
-	u16 address, dns, pcscf;
+	u16 address, dns, pcscf, legacy_pcscf;
 } families[] = {
 	{ AF_INET, 4, TS_IPV4_ADDR_RANGE, INTERNAL_IP4_ADDRESS, INTERNAL_IP4_DNS,
-	  P_CSCF_IP4_ADDRESS },
+	  P_CSCF_IP4_ADDRESS, LEGACY_P_CSCF_IP4_ADDRESS },
 	{ AF_INET6, 16, TS_IPV6_ADDR_RANGE, INTERNAL_IP6_ADDRESS, INTERNAL_IP6_DNS,
-	  P_CSCF_IP6_ADDRESS },
+	  P_CSCF_IP6_ADDRESS, LEGACY_P_CSCF_IP6_ADDRESS },
 };
 
 #define for_each_wanted_family(ike, f)                                             \
@@ -173,7 +176,8 @@ static void read_attribute(const struct family *family, u32 type, struct str val
 		return;
 	if (type == family->dns) {
 		addr_list_add(&grant->dns, &addr);
-	} else if (type == family->pcscf) {
+	} else if (type == family->pcscf ||
+		   (type == family->legacy_pcscf && value.len == family->len)) {
 		addr_list_add(&grant->pcscfs, &addr);
 	} else if (type == family->address && !addr_list_find(&grant->addresses, family->family)) {
 		addr_list_add(&grant->addresses, &addr);

@@ -69,13 +69,16 @@ void notify_read(void *ctx, const struct ike_payloads *payloads)
 		swu->owes_imei = true;
 }
 
-/* 8.2.9.2: a length, the type, and the digits in TBCD. We have no IMEISV to give. */
+/*
+ * 8.2.9.2: a length, the type, and the digits in TBCD. We have no IMEISV to give. The end of an
+ * @imei with no check digit makes the spare digit 0.
+ */
 static void add_device_identity(struct ike_writer *writer, const char *imei)
 {
 	u8 data[3 + (IMEI_DIGITS + 1) / 2] = { 0, sizeof(data) - 2, IDENTITY_TYPE_IMEI };
 
 	for (size_t i = 0; i <= IMEI_DIGITS; i++)
-		data[3 + i / 2] |= (i < IMEI_DIGITS ? imei[i] - '0' : 0xf) << (i % 2 * 4);
+		data[3 + i / 2] |= (i < IMEI_DIGITS ? imei[i] & 0xf : 0xf) << (i % 2 * 4);
 	ike_add_notify(writer, DEVICE_IDENTITY, str_of(data, sizeof(data)));
 }
 
