@@ -88,7 +88,9 @@ static void choose(struct access *access)
 		access->changing = true;
 		tell_observer(access);
 		access->changing = false;
-		access->kind = other_than(access->kind);
+		/* The observer may have given up the access, which leaves it with the preferred. */
+		if (access->wanted)
+			access->kind = other_than(access->kind);
 	}
 	if (!first && access->kind == ACCESS_MODEM && other == ACCESS_EPDG)
 		epdg_disconnect(access->epdg);
