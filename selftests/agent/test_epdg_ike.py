@@ -371,6 +371,30 @@ class Rekeying(EpdgTest):
                                  list(map(packed, old.tunnel.addresses)))
                 self.assertEqual(sum(m.summary == "REGISTER" for m in self.sent(ue)), 2)
 
+    def delete_during_new_authentication(self, ue, epdg):
+        """Returns the last request of the new one, which is held."""
+        epdg.policy.hold = lambda m: m.exchange == Exchange.IKE_AUTH and Kind.AUTH in m
+        epdg.inform(notify(Notify.AUTH_LIFETIME, struct.pack("!I", 2)))
+        last = epdg.expect(Exchange.IKE_AUTH)
+        epdg.policy.hold = lambda message: False
+        epdg.delete(epdg.setups[0].tunnel.ike)
+        return last
+
+    def test_the_old_tunnel_may_go_just_before_the_new_one_is_confirmed(self):
+        with self.connected() as (ue, epdg):
+            epdg.release(self.delete_during_new_authentication(ue, epdg))
+            self.ping(ue)
+            self.assertEqual(len(epdg.setups), 2)
+            self.assertEqual(sum(m.summary == "REGISTER" for m in self.sent(ue)), 2)
+
+    def test_the_tunnel_is_lost_if_the_new_one_is_then_refused(self):
+        with self.connected() as (ue, epdg):
+            last = self.delete_during_new_authentication(ue, epdg)
+            epdg.policy.edit["last"] = lambda response: (
+                response.drop(Kind.SA), response.add(notify(Notify.INTERNAL_ADDRESS_FAILURE)))
+            epdg.release(last)
+            self.assertIn("no address", self.await_tunnel(ue, state="waiting")["reason"])
+
 
 class Ending(EpdgTest):
     def test_the_ue_deregisters_and_then_deletes_the_ike_sa(self):
@@ -415,6 +439,12 @@ class Silence(EpdgTest):
                 first, second = self.liveness_checks(epdg)[-2:]
                 self.assertGreater(ue.lab.elapsed(first, second), 9.9)
                 self.assert_undisturbed(ue, epdg)
+
+    def test_tunnels_that_carry_nothing_are_not_rebuilt_at_once_for_ever(self):
+        with self.connecting(rate=25, t1=1000, epdg_liveness=3600) as (ue, epdg):
+            self.await_status(ue, lambda status: status["tunnel"]["state"] == "waiting"
+                              and "nothing comes back" in status["tunnel"]["reason"], within=300)
+            self.assertGreater(len(epdg.setups), 1)
 
     def test_an_unanswered_check_is_repeated_and_then_the_tunnel_is_rebuilt(self):
         with self.connected(rate=25, epdg_liveness=10) as (ue, epdg):

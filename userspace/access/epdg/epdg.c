@@ -52,11 +52,18 @@ static void end_round(struct epdg *epdg)
 	timer_stop(&epdg->retry);
 }
 
-static void drop_tunnel(struct epdg *epdg)
+static void close_current(struct epdg *epdg)
 {
-	if (epdg->current)
+	if (epdg->current && epdg->current->closed)
+		swu_free(epdg->current);
+	else if (epdg->current)
 		ike_close(epdg->current->ike);
 	epdg->current = NULL;
+}
+
+static void drop_tunnel(struct epdg *epdg)
+{
+	close_current(epdg);
 	epdg->usable = false;
 	epdg->interrupted = true;
 	tunnel_down(&epdg->tunnel);
@@ -263,7 +270,8 @@ int epdg_on_established(struct swu *swu, const struct ike_grant *grant, struct e
 
 	tunnel->socket = swu->watch.fd;
 	if (epdg->current && tunnel_has(tunnel, grant)) {
-		ike_close(epdg->current->ike);
+		close_current(epdg);
+		tunnel_fit_mtu(tunnel, &swu->path.local);
 	} else {
 		drop_tunnel(epdg);
 		set_phase(epdg, EPDG_CONNECTING);
@@ -296,7 +304,9 @@ static void on_attempt_closed(struct swu *swu, const struct verdict *verdict)
 		return;
 	}
 	note_failure(epdg, &swu->path.remote, verdict);
-	if (verdict->least_wait_ms)
+	if (epdg->current && epdg->current->closed)
+		lose_tunnel(epdg, verdict);
+	else if (verdict->least_wait_ms)
 		fail_round(epdg);
 	else
 		timer_start(&epdg->step, 0);
@@ -308,6 +318,12 @@ void epdg_on_closed(struct swu *swu, const struct ike_failure *failure)
 	struct verdict verdict;
 
 	notify_judge(swu, failure, &verdict);
+	/* An ePDG that allows one IKE SA may delete the old before it has confirmed the new. */
+	if (swu == epdg->current && epdg->attempt && !verdict.unreachable &&
+	    !verdict.least_wait_ms) {
+		swu->closed = true;
+		return;
+	}
 	if (swu == epdg->current)
 		lose_tunnel(epdg, &verdict);
 	else if (swu == epdg->attempt)
@@ -388,8 +404,12 @@ void epdg_note_request(struct epdg *epdg)
 /* An ePDG may answer IKE at a NAT's new mapping, and go on sending ESP to the old. */
 void epdg_note_unanswered(struct epdg *epdg)
 {
-	if (epdg->current && ike_count_inbound(epdg->current->ike) == epdg->inbound_count)
-		lose_tunnel(epdg, &(struct verdict){ .why = { "nothing comes back through it" } });
+	if (!epdg->current || ike_count_inbound(epdg->current->ike) != epdg->inbound_count)
+		return;
+	/* One that has never carried anything had no life, or a dead P-CSCF would wear the SIM out. */
+	if (!epdg->inbound_count)
+		epdg->up_since = now(epdg);
+	lose_tunnel(epdg, &(struct verdict){ .why = { "nothing comes back through it" } });
 }
 
 void epdg_disconnect(struct epdg *epdg)

@@ -29,6 +29,7 @@ struct swu {
 	u64 backoff_ms; /* that the ePDG has asked for, or 0 */
 	bool greeted; /* our first IKE_AUTH request has left */
 	bool owes_imei;
+	bool closed; /* but it keeps the tunnel for the attempt that is to replace it */
 };
 
 /* What a failure means for the next try. */
@@ -77,7 +78,7 @@ struct epdg {
 #define epdg_log(level, epdg, fmt, ...) \
 	log_write(LOG_LEVEL_##level, "%s: " fmt, (epdg)->name, ##__VA_ARGS__)
 
-/* epdg.c, for swu.c. The last frees @swu. */
+/* epdg.c, for swu.c. The last takes over @swu. */
 int epdg_on_established(struct swu *swu, const struct ike_grant *grant, struct error *err);
 void epdg_on_pcscfs(struct epdg *epdg, const struct addr_list *pcscfs);
 void epdg_on_reauthentication(struct epdg *epdg);
