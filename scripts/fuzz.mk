@@ -6,7 +6,7 @@ FUZZ_CC ?= clang
 fuzz_targets := $(patsubst selftests/fuzz/%_fuzz.c,%,$(wildcard selftests/fuzz/*_fuzz.c))
 fuzz_chosen = $(filter $(TARGET)%,$(fuzz_targets))
 fuzz_sources := $(wildcard selftests/fuzz/*.c)
-fuzz_seconds = $(or $(SECONDS),$(if $(filter udvm sip,$(1)),600,180))
+fuzz_seconds = $(or $(SECONDS),$(if $(filter udvm sip ike eap,$(1)),600,180))
 
 .PHONY: fuzz
 .SECONDARY: $(call objects,$(fuzz_sources))
