@@ -145,7 +145,7 @@ static bool read_selectors(const struct ike *ike, struct str payload, struct ike
 		u32 head = cursor_be(&in, 4);
 		struct str body = cursor_take(&in, (head & 0xffff) - (size_t)4);
 
-		for_each_wanted_family(ike, family) if (head >> 24 == family->selector &&
+		for_each_wanted_family(ike, family) if (body.p && head >> 24 == family->selector &&
 							body.len == 4 + 2U * family->len)
 			add_prefix(list, cover(family, (const u8 *)body.p + 4,
 					       (const u8 *)body.p + 4 + family->len));
