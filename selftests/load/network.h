@@ -44,6 +44,12 @@ struct traffic {
 	bool to_outsider;
 };
 
+struct sender {
+	struct sender *next;
+	struct subscriber *subscriber;
+	struct addr addr;
+};
+
 struct network {
 	struct loop *loop;
 	struct datapath *datapath;
@@ -55,7 +61,8 @@ struct network {
 	u32 authenticated, notified, answered;
 	struct traffic traffic;
 	struct subscriber *outsider; /* any sender that has not registered */
-	struct subscriber *by_number[PORTS], *by_port[PORTS];
+	struct subscriber *by_number[PORTS];
+	struct sender *by_port[PORTS];
 };
 
 static inline struct subscriber *subscriber_of(struct sip_endpoint *ep)

@@ -96,11 +96,26 @@ static struct subscriber *subscriber_new(struct network *network)
 	return subscriber;
 }
 
-/* A REGISTER tells its subscriber by the end of the IMSI; all else does by its port. */
+/* UEs in tunnels have an address each, and so may share a port. */
+static struct subscriber **sender_at(struct network *network, const struct addr *from)
+{
+	struct sender **link = &network->by_port[addr_port(from)];
+
+	while (*link && !addr_same_ip(&(*link)->addr, from))
+		link = &(*link)->next;
+	if (!*link)
+		*link = calloc(1, sizeof(**link));
+	if (!*link)
+		die("out of memory");
+	(*link)->addr = *from;
+	return &(*link)->subscriber;
+}
+
+/* A REGISTER tells its subscriber by the end of the IMSI; all else does by its source. */
 static struct subscriber *find_sender(struct network *network, const struct sip_message *msg,
 				      const struct addr *from)
 {
-	struct subscriber **known = &network->by_port[addr_port(from)];
+	struct subscriber **known = sender_at(network, from);
 	struct str user = msg->to.uri.user;
 	u32 number;
 
