@@ -29,8 +29,8 @@ $(O)/bench/datapath: $(datapath_objects)
 -include $(datapath_objects:.o=.d)
 
 bench:
-	@scripts/deps build guest lab bench-headers bench >&2
-	+@$(submake) -s all bench-programs bytecode >&2
+	@scripts/deps build guest lab epdg bench-headers bench >&2
+	+@$(submake) -s all bench-programs bytecode build/epdg >&2
 	@$(as_root) $(python) -m bench --topic '$(TOPIC)' --rounds $(or $(ROUNDS),5) --bin $(O) \
 		--streams $(STREAMS)
 

@@ -22,8 +22,8 @@ demo:
 	@scripts/vm --out $(O)/demo $(python) -m lab.demo --bin $(O) --out $(O)/demo
 
 test:
-	@scripts/deps build guest lab test
-	+@$(submake) all asan guest bytecode $(O)/load-network kselftest-programs
+	@scripts/deps build guest lab epdg test
+	+@$(submake) all asan guest bytecode build/epdg $(O)/load-network kselftest-programs
 	@$(PYTHON) selftests/run.py $(SUITE)
 
 test-debian13:
@@ -44,9 +44,18 @@ else
 	@scripts/vm $(python) -m conformance $(conformance_options) --bin $(O)
 endif
 
+# The ePDG's programs are unpacked, since installing them would start their services.
+epdg_packages = libstrongswan libstrongswan-standard-plugins strongswan-libcharon \
+	strongswan-charon strongswan-swanctl libcharon-extra-plugins hostapd
+build/epdg:
+	@rm -rf $@.part
+	@scripts/debian "$$(. /etc/os-release && echo "$$VERSION_CODENAME")" \
+		"$$(dpkg --print-architecture)" unpack $@.part $(epdg_packages)
+	@mv $@.part $@
+
 interop:
-	@scripts/deps build guest lab interop >&2
-	+@$(submake) -s all guest bytecode >&2
+	@scripts/deps build guest lab epdg interop >&2
+	+@$(submake) -s all guest bytecode build/epdg $(O)/load-network >&2
 	@$(python) -m interop --case '$(CASE)' --bin $(O) --out $(O)/interop
 
 c_files = $(shell find include kernel scripts userspace selftests -name '*.[ch]' ! -name '*.mod.c')

@@ -40,7 +40,7 @@ class Access:
     """A namespace for UEs, behind a link to the core."""
 
     def __init__(self, core: Namespace, name: str, network: str) -> None:
-        self.name = name
+        self.name, self.network = name, network
         self.namespace = Namespace()
         self._addresses = ipaddress.ip_network(network).hosts()
         router = next(self._addresses)

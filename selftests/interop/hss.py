@@ -83,6 +83,10 @@ class Account(Subscriber):
     resynchronisations: int = 0
 
     @property
+    def imsi(self) -> str:
+        return self.impi.partition("@")[0]
+
+    @property
     def uri(self) -> str:
         return f"sip:{self.number}@{self.domain}"
 

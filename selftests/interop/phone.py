@@ -19,15 +19,17 @@ class Phone:
 
     def __init__(self, binaries: Path, directory: Path, access: Access, account: Account,
                  settings: Settings) -> None:
-        self.account = account
-        self.address = access.new_address()
-        self.sets: dict[int, SaSet] = {}
+        address = access.new_address()
         directory.mkdir(exist_ok=True)
-        self.daemon = Daemon(binaries / "imsd", access.namespace, directory, {
+        self._attach(account, address, Daemon(binaries / "imsd", access.namespace, directory, {
             "daemon": {"datapath": "kernel", "log_level": "debug"},
-            "ue phone": {"imsi": account.impi.partition("@")[0], "k": account.k.hex(),
-                         "opc": account.opc.hex(), "pcscf": P_CSCF, "address": self.address,
-                         "auto_register": "no", **settings}}, {})
+            "ue phone": {"imsi": account.imsi, "k": account.k.hex(), "opc": account.opc.hex(),
+                         "pcscf": P_CSCF, "address": address, "auto_register": "no",
+                         **settings}}, {}))
+
+    def _attach(self, account: Account, address: str, daemon: Daemon) -> None:
+        self.account, self.address, self.daemon = account, address, daemon
+        self.sets: dict[int, SaSet] = {}
         self.events = Monitor(self.start("monitor"))
 
     def start(self, verb: str, **arguments: object) -> Command:

@@ -4,11 +4,12 @@
 import json
 import os
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 
 from lab import require
 
-from .case import Case
+from .case import Case, Shown
 from .core import UES
 
 Packet = dict[str, list[str]]
@@ -23,13 +24,13 @@ WARNING, SEQUENCE = 0x600000, 0x2000000
 BINARY_BODY = "Trailing stray characters"
 
 
-def dissect(case: Case, out: Path) -> list[Packet]:
-    fields = dict.fromkeys((*FIELDS, *case.shown))
+def dissect(capture: Path, shown: str, fields: Iterable[str], *preferences: str) -> list[Packet]:
+    """The packets that pass the filter `shown`, with the keys that lie beside the capture."""
     result = subprocess.run(
-        ["tshark", "-n", "-r", out / f"{case.name}.pcap", "-Y", f"ip.src#1 == {UES} && !icmp",
-         "-o", f"amr.encoding.version:{PACKINGS[case.packing or 'octet-aligned']}",
-         "-o", "gsm_sms.reassemble:FALSE", "-T", "json", *(f"-e{name}" for name in fields)],
-        env={**os.environ, "WIRESHARK_CONFIG_DIR": str(out / "wireshark")},
+        ["tshark", "-n", "-r", capture, "-Y", shown, "-T", "json",
+         *(f"-o{setting}" for setting in ("gsm_sms.reassemble:FALSE", *preferences)),
+         *(f"-e{name}" for name in dict.fromkeys((*FIELDS, *fields)))],
+        env={**os.environ, "WIRESHARK_CONFIG_DIR": str(capture.parent / "wireshark")},
         capture_output=True, text=True)
     require(not result.returncode, "tshark", result.stderr)
     packets = [packet["_source"]["layers"] for packet in json.loads(result.stdout)]
@@ -38,26 +39,37 @@ def dissect(case: Case, out: Path) -> list[Packet]:
 
 
 def check(case: Case, out: Path) -> None:
-    packets = dissect(case, out)
+    packets = dissect(out / f"{case.name}.pcap", f"ip.src#1 == {UES} && !icmp", case.shown,
+                      f"amr.encoding.version:{PACKINGS[case.packing or 'octet-aligned']}")
     for packet in packets:
-        _check_packet(case, packet)
-    for name, wanted in case.shown.items():
+        check_form(packet)
+        _check_protection(case, packet)
+    check_shown(packets, case.shown)
+
+
+def check_shown(packets: list[Packet], shown: Shown) -> None:
+    for name, wanted in shown.items():
         found = {value for packet in packets for value in packet.get(name, ())}
         require(found >= set(wanted), "tshark",
                 f"{name} lacks {sorted(set(wanted) - found)}; it has {sorted(found)}")
 
 
-def _check_packet(case: Case, packet: Packet) -> None:
-    def need(condition: object, complaint: str) -> None:
-        require(condition, "tshark", f"{case.name}.pcap: {complaint}", packet)
-
+def check_form(packet: Packet) -> None:
     protocols = packet["frame.protocols"]
-    need("_ws.malformed" not in packet, "a malformed packet")
+    require("_ws.malformed" not in packet, "tshark", "a malformed packet", packet)
     for group, severity, remark in zip(*(packet.get(f"_ws.expert.{part}", ())
                                          for part in ("group", "severity", "message"))):
-        need(int(severity) < WARNING or int(group) == SEQUENCE
-             or remark == BINARY_BODY and "gsm_a.rp" in protocols, "a warning")
-    need("esp" not in protocols or packet.get("esp.icv_good") == ["1"], "ESP that does not verify")
+        require(int(severity) < WARNING or int(group) == SEQUENCE
+                or remark == BINARY_BODY and "gsm_a.rp" in protocols, "tshark", "a warning", packet)
+    require(packet.get("esp.icv_good", []) == ["1"] * protocols.count("esp"), "tshark",
+            "ESP that does not verify", packet)
+
+
+def _check_protection(case: Case, packet: Packet) -> None:
+    def need(condition: object, complaint: str) -> None:
+        require(condition, "tshark", complaint, packet)
+
+    protocols = packet["frame.protocols"]
     need(protocols[-2:] != ["udp", "data"], "a datagram of no known protocol")
     if "sip" in protocols:
         need("esp" in protocols or packet.get("sip.Method") == ["REGISTER"], "SIP in clear")
