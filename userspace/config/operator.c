@@ -57,7 +57,7 @@ static int parse_header_value(const struct setting *setting, void *field, struct
 						  setting_parse_text(setting, field, value, err);
 }
 
-/* All that the UE writes or acts on, but for the lists that a further line only adds to. */
+/* All that the UE writes or acts on, but for lists, and the headers of supplementary services. */
 static bool is_reserved(struct str name)
 {
 	static const char *const others[] = {
@@ -67,10 +67,18 @@ static bool is_reserved(struct str name)
 		"Info-Package",		"Recv-Info",
 		"P-Early-Media",
 	};
+	static const enum sip_header_id open[] = {
+		SIP_H_ACCEPT,	   SIP_H_ALLOW,	    SIP_H_SUPPORTED,
+		SIP_H_ALERT_INFO,  SIP_H_DIVERSION, SIP_H_HISTORY_INFO,
+		SIP_H_REFERRED_BY, SIP_H_REFER_TO,  SIP_H_REPLACES,
+	};
 	enum sip_header_id id = sip_header_lookup(name);
 
+	for (size_t i = 0; i < ARRAY_SIZE(open); i++)
+		if (id == open[i])
+			return false;
 	if (id != SIP_H_OTHER)
-		return id != SIP_H_ACCEPT && id != SIP_H_ALLOW && id != SIP_H_SUPPORTED;
+		return true;
 	return str_has_prefix(name, STR("Security-")) ||
 	       str_index(name, others, ARRAY_SIZE(others)) >= 0;
 }

@@ -38,6 +38,8 @@ static void add_call_fields(json_t *object, const struct call_info *call)
 	report_add_text(object, "state", call_state_names[call->state]);
 	report_add_text(object, "remote", call->remote);
 	report_add_text(object, "remote_name", call->name);
+	report_add_text(object, "diverted_from", call->diverted_from);
+	report_add_text(object, "diversion_reason", call->diversion_reason);
 	add_flag(object, "emergency", call->emergency);
 	add_flag(object, "holding", call->holding);
 	add_flag(object, "held", call->held);

@@ -10,6 +10,7 @@ static const struct {
 	{ 180, "Ringing" },
 	{ 183, "Session Progress" },
 	{ 200, "OK" },
+	{ 202, "Accepted" },
 	{ 400, "Bad Request" },
 	{ 403, "Forbidden" },
 	{ 404, "Not Found" },
@@ -37,7 +38,7 @@ static const struct {
 	{ 603, "Decline" },
 };
 
-static const char *reason_phrase(u16 status)
+const char *sip_reason_phrase(u16 status)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(phrases); i++)
 		if (phrases[i].status == status)
@@ -138,7 +139,7 @@ void sip_write_response_head(struct buf *out, const struct sip_message *request,
 			     const struct addr *source, u16 status, const char *reason,
 			     const char *to_tag)
 {
-	buf_printf(out, "SIP/2.0 %u %s\r\n", status, reason ? reason : reason_phrase(status));
+	buf_printf(out, "SIP/2.0 %u %s\r\n", status, reason ? reason : sip_reason_phrase(status));
 	write_vias(out, request, source);
 	sip_write_header(out, "From", request->from.text);
 	if (request->to.text.len) {

@@ -9,6 +9,8 @@
 #define SIP_TAG_SIZE 11
 #define SIP_CALL_ID_SIZE 21
 
+const char *sip_reason_phrase(u16 status);
+
 /* Writes nothing for an absent @value. */
 void sip_write_header(struct buf *out, const char *name, struct str value);
 void sip_copy_headers(struct buf *out, const struct sip_message *msg, enum sip_header_id id);

@@ -267,6 +267,23 @@ static int take_unescaped(struct str *s)
 	return c;
 }
 
+void sip_add_unescaped(struct buf *out, struct str s)
+{
+	while (s.len)
+		buf_add(out, &(u8){ (u8)take_unescaped(&s) }, 1);
+}
+
+struct str sip_uri_header(const struct sip_uri *uri, const char *name)
+{
+	for (struct str rest = uri->headers; rest.len;) {
+		struct str value = str_cut(&rest, '&');
+
+		if (str_is(str_cut(&value, '='), name))
+			return value;
+	}
+	return STR_NONE;
+}
+
 bool sip_user_equal(struct str a, struct str b)
 {
 	while (a.len && b.len)

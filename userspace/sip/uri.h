@@ -4,8 +4,11 @@
 #define SIP_URI_H
 
 #include "base/addr.h"
+#include "base/buf.h"
 
 #define SIP_DEFAULT_PORT 5060
+/* RFC 3323 4.1.1.3 */
+#define SIP_ANONYMOUS_URI "sip:anonymous@anonymous.invalid"
 
 enum sip_scheme {
 	SIP_SCHEME_OTHER,
@@ -56,6 +59,10 @@ static inline struct str sip_request_uri(const struct sip_uri *uri)
 
 /* Whether @host is the IP address of @addr, however it is spelled. */
 bool sip_host_is(struct str host, const struct addr *addr);
+
+/* The value of the header @name in @uri, still escaped, or STR_NONE. */
+struct str sip_uri_header(const struct sip_uri *uri, const char *name);
+void sip_add_unescaped(struct buf *out, struct str s);
 
 /* Compares user parts, escaped or not. */
 bool sip_user_equal(struct str a, struct str b);

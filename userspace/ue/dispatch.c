@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "sip/refer.h"
 #include "sip/screen.h"
 #include "sip/sdp.h"
 #include "ue/common/headers.h"
@@ -20,12 +21,23 @@ static bool is_any(void *ctx, const struct sip_uri *uri)
 	return true;
 }
 
+static bool is_event(const struct sip_message *request, const char *package)
+{
+	return request->method == SIP_NOTIFY &&
+	       str_is(sip_base_value(sip_header(request, SIP_H_EVENT)), package);
+}
+
+static const char *notify_type(const struct sip_message *request)
+{
+	return is_event(request, "refer") ? SIP_FRAGMENT_TYPE : REGINFO_TYPE;
+}
+
 static bool screen(struct ua *ua, struct sip_server *server)
 {
 	const struct sip_profile profile = {
 		.allow = ALLOWED_METHODS,
 		.extensions = headers_extensions(ua),
-		.body_types = { [SIP_INVITE] = SDP_TYPE, [SIP_PRACK] = SDP_TYPE, [SIP_UPDATE] = SDP_TYPE, [SIP_NOTIFY] = REGINFO_TYPE, },
+		.body_types = { [SIP_INVITE] = SDP_TYPE, [SIP_PRACK] = SDP_TYPE, [SIP_UPDATE] = SDP_TYPE, [SIP_NOTIFY] = notify_type(sip_server_request(server)), },
 		.is_ours = options_is_ping(sip_server_request(server)) ? is_any : is_ours,
 	};
 
@@ -60,7 +72,7 @@ void dispatch_request(struct ue *ue, struct sip_server *server)
 	}
 	if (!screen(&ue->ua, server))
 		return;
-	if (method == SIP_NOTIFY)
+	if (method == SIP_NOTIFY && !is_event(request, "refer"))
 		registration_receive_notify(ue->registration, server);
 	else if (request->to.tag.p && !calls_receive_in_dialog(ue->calls, server))
 		return;

@@ -55,6 +55,11 @@ int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
 int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err);
 /* It ends as the request @id. */
 int ue_dtmf(struct ue *ue, u32 call, const char *digits, u32 *id, struct error *err);
+/*
+ * A blind transfer. It ends as the request @id, with the status that the other side reports, and
+ * after a success the call is hung up.
+ */
+int ue_transfer(struct ue *ue, u32 *call, const char *target, u32 *id, struct error *err);
 
 void ue_status(const struct ue *ue, struct ue_status *status);
 void ue_each_call(const struct ue *ue, void (*fn)(void *ctx, const struct call_info *), void *ctx);

@@ -76,6 +76,11 @@ int ue_dtmf(struct ue *ue, u32 call, const char *digits, u32 *id, struct error *
 	return calls_send_digits(ue->calls, call, digits, id, err);
 }
 
+int ue_transfer(struct ue *ue, u32 *call, const char *target, u32 *id, struct error *err)
+{
+	return calls_transfer(ue->calls, call, target, id, err);
+}
+
 int ue_message(struct ue *ue, const char *target, const char *type, struct str body, u32 *id,
 	       struct error *err)
 {

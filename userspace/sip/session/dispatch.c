@@ -7,6 +7,12 @@ void sip_sessions_init(struct sip_sessions *sessions, struct sip_endpoint *ep,
 {
 	*sessions = (struct sip_sessions){ .ep = ep, .ops = ops };
 	list_init(&sessions->all);
+	list_init(&sessions->referrals);
+}
+
+void sip_sessions_abort(struct sip_sessions *sessions)
+{
+	referrals_abort(sessions);
 }
 
 /* RFC 5407 3.2: a dialog that we are ending takes a BYE that crosses ours, and nothing else. */
@@ -30,6 +36,8 @@ bool sip_sessions_receive(struct sip_sessions *sessions, struct sip_server *serv
 	const struct sip_message *request = sip_server_request(server);
 	struct leg *leg = find_leg(sessions, request);
 
+	if (request->method == SIP_NOTIFY && referrals_receive_notify(sessions, server))
+		return false;
 	if (!leg) {
 		sip_server_reply(server, 481);
 	} else if (!sip_dialog_sequence(&leg->dialog, request)) {
@@ -43,6 +51,8 @@ bool sip_sessions_receive(struct sip_sessions *sessions, struct sip_server *serv
 		respond_to_modification(leg, server);
 	} else if (request->method == SIP_UPDATE) {
 		respond_to_modification(leg, server);
+	} else if (request->method == SIP_REFER && leg->session->events->referred) {
+		referrals_receive_refer(leg, server);
 	} else {
 		return true;
 	}

@@ -12,6 +12,7 @@ struct leg *leg_new(struct sip_session *session)
 	if (!leg)
 		return NULL;
 	leg->session = session;
+	leg->refs = 1;
 	leg->timer = session->first_timer;
 	list_add_tail(&leg->link, &session->legs);
 	if (!negotiator_copy(&leg->negotiator, &session->first_negotiator))
@@ -38,8 +39,22 @@ void leg_free(struct leg *leg)
 		leg->session->leg = NULL;
 	leg_stop(leg);
 	list_del(&leg->link);
-	sip_dialog_clear(&leg->dialog);
 	negotiator_clear(&leg->negotiator);
+	leg->session = NULL;
+	leg_put(leg);
+}
+
+struct leg *leg_get(struct leg *leg)
+{
+	leg->refs++;
+	return leg;
+}
+
+void leg_put(struct leg *leg)
+{
+	if (--leg->refs)
+		return;
+	sip_dialog_clear(&leg->dialog);
 	free(leg);
 }
 

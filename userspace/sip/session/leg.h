@@ -36,6 +36,7 @@ struct leg {
 	struct negotiator negotiator;
 	enum update_support update;
 	bool bye_received;
+	u32 refs; /* its session's, and one for each referral */
 
 	u32 rseq; /* of the last reliable provisional response that we took */
 	bool prack_failed; /* so a copy of that response gets another */
@@ -100,6 +101,9 @@ static inline bool has_sdp(const struct sip_message *msg)
 /* leg.c */
 struct leg *leg_new(struct sip_session *session);
 void leg_free(struct leg *leg);
+/* These keep its dialog beyond leg_free(). */
+struct leg *leg_get(struct leg *leg);
+void leg_put(struct leg *leg);
 /* Lets go of all that it has under way, and makes it MORTAL. */
 void leg_stop(struct leg *leg);
 bool leg_has_early_media(const struct leg *leg);
@@ -122,6 +126,11 @@ void dialog_send_ack(struct sip_sessions *sessions, const struct sip_dialog *dia
 void write_description(struct buf *draft, const struct negotiator *negotiator);
 int leg_send_request(struct leg *leg, struct buf *draft, bool with_offer,
 		     struct sip_client **handle, sip_outcome_fn *fn);
+
+/* referral.c. The first returns false for a NOTIFY that is for none of them. */
+bool referrals_receive_notify(struct sip_sessions *sessions, struct sip_server *server);
+void referrals_receive_refer(struct leg *leg, struct sip_server *server);
+void referrals_abort(struct sip_sessions *sessions);
 
 /* session.c. Any of these may end the session. */
 void session_end(struct sip_session *session, bool failed, u16 status, const char *reason);

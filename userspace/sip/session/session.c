@@ -56,6 +56,11 @@ enum sip_session_state sip_session_state(const struct sip_session *session)
 	return session->state;
 }
 
+const struct sip_dialog *sip_session_dialog(const struct sip_session *session)
+{
+	return &session->leg->dialog;
+}
+
 const struct sdp_agreement *sip_session_agreement(const struct sip_session *session)
 {
 	bool flows = session->state == SIP_SESSION_CALLING ||

@@ -7,6 +7,7 @@
 #define SIP_SESSION_SESSION_H
 
 #include "sip/client.h"
+#include "sip/dialog.h"
 #include "sip/server.h"
 #include "sip/session/negotiator.h"
 
@@ -43,6 +44,7 @@ struct sip_sessions {
 	struct sip_endpoint *ep;
 	const struct sip_sessions_ops *ops;
 	struct list all;
+	struct list referrals;
 };
 
 struct sip_session_end {
@@ -64,6 +66,8 @@ struct sip_session_events {
 	void (*media_changed)(void *ctx, u16 status);
 	void (*confirmed)(void *ctx, u16 status);
 	void (*hold_refused)(void *ctx, const struct sip_outcome *outcome);
+	/* Optional. It must refuse the REFER, or call sip_referral_accept(). */
+	void (*referred)(void *ctx, struct sip_server *server, const struct sip_uri *target);
 	/* It is CANCELLING, CLOSING or TERMINATING. */
 	void (*ending)(void *ctx);
 	/* It must call sip_session_free(). */
@@ -83,6 +87,9 @@ struct sip_session_spec {
 void sip_sessions_init(struct sip_sessions *sessions, struct sip_endpoint *ep,
 		       const struct sip_sessions_ops *ops);
 
+/* Silently ends what has outlasted the sessions of its users. No callback comes. */
+void sip_sessions_abort(struct sip_sessions *sessions);
+
 /*
  * Takes a request that has a To tag. True if its dialog is one of ours, but its method is not a
  * session's business, so that it is still to be answered.
@@ -100,6 +107,8 @@ void sip_session_free(struct sip_session *session);
 void sip_session_abort(struct sip_session *session);
 
 enum sip_session_state sip_session_state(const struct sip_session *session);
+/* When CONFIRMED. */
+const struct sip_dialog *sip_session_dialog(const struct sip_session *session);
 
 /* NULL while no media may flow. A callee has no early media. */
 const struct sdp_agreement *sip_session_agreement(const struct sip_session *session);

@@ -18,11 +18,21 @@ bool calls_are_at_limit(const struct calls *calls)
 
 void call_announce(struct call *call, bool failed, u16 status, const char *reason)
 {
-	ua_emit(call_ua(call), &(struct ue_event){ .type = UE_EVENT_CALL,
-						   .call = call->info,
-						   .failed = failed,
-						   .status = status,
-						   .reason = reason });
+	const struct ue_event event = { .type = UE_EVENT_CALL,
+					.call = call->info,
+					.failed = failed,
+					.status = status,
+					.reason = reason };
+
+	ua_emit(call_ua(call), &event);
+	list_for_each_entry_safe(struct service, service, &call->calls->services, link) {
+		if (!service_involves(service, call->info.id))
+			continue;
+		if (service->ops->review)
+			timer_start(&service->review, 0);
+		if (service->ops->observe)
+			service->ops->observe(service, &event);
+	}
 }
 
 void call_set_state(struct call *call, enum call_state state, u16 status)
@@ -99,6 +109,7 @@ void call_free(struct call *call)
 	registration_call_ended(call->calls->registration);
 	free((char *)call->info.remote);
 	free((char *)call->info.name);
+	free((char *)call->info.diverted_from);
 	free(call);
 }
 

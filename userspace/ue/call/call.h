@@ -12,7 +12,37 @@ struct calls {
 	struct registration *registration;
 	struct sip_sessions sessions;
 	struct list all;
+	struct list services;
 };
+
+struct service;
+
+struct service_ops {
+	/* Optional. It sees each event of its calls, and may not act on them from there. */
+	void (*observe)(struct service *service, const struct ue_event *event);
+	/* Optional. It follows from the loop. */
+	void (*review)(struct service *service);
+	/* It must end now, without a word to the network. */
+	void (*drop)(struct service *service, const char *why);
+};
+
+/* A supplementary service that is under way. It names its calls, since any may end meanwhile. */
+struct service {
+	struct list link;
+	struct calls *calls;
+	const struct service_ops *ops;
+	struct timer review;
+	u32 call_ids[3]; /* or 0 */
+	u32 request; /* of the user, or 0 */
+};
+
+static inline bool service_involves(const struct service *service, u32 id)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(service->call_ids); i++)
+		if (service->call_ids[i] == id)
+			return true;
+	return false;
+}
 
 struct call {
 	struct list link;
@@ -29,6 +59,12 @@ struct call {
 static inline struct ua *call_ua(const struct call *call)
 {
 	return call->calls->ua;
+}
+
+static inline bool call_is_established(const struct call *call)
+{
+	return call->info.state == CALL_ACTIVE && call->session &&
+	       sip_session_state(call->session) == SIP_SESSION_CONFIRMED;
 }
 
 /* voice.c. Each side completes these with what is its own. */

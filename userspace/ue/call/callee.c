@@ -2,6 +2,7 @@
 /* Calls that we receive (TS 24.229 5.1.4). */
 #include <errno.h>
 
+#include "sip/diversion.h"
 #include "ue/call/call.h"
 #include "ue/common/headers.h"
 
@@ -69,6 +70,19 @@ static bool take_name(struct call *call, const struct sip_message *invite)
 	return taken;
 }
 
+static bool take_diversion(struct call *call, const struct sip_message *invite)
+{
+	struct buf from = { 0 };
+	bool taken;
+
+	call->info.diversion_reason = sip_find_diversion(invite, &from);
+	if (from.len)
+		call->info.diverted_from = str_dup(buf_str(&from));
+	taken = !from.failed && (!from.len || call->info.diverted_from);
+	buf_free(&from);
+	return taken;
+}
+
 /* Returns false once it has refused the INVITE. */
 static bool take_invite(struct call *call, struct sip_server *server)
 {
@@ -76,7 +90,8 @@ static bool take_invite(struct call *call, struct sip_server *server)
 	static const struct sip_session_events events = { CALL_SESSION_EVENTS, .reserved = alert,
 							  .ended = on_ended };
 
-	if (take_name(call, sip_server_request(server)) && !voice_open(call, &ops, &events))
+	if (take_name(call, sip_server_request(server)) &&
+	    take_diversion(call, sip_server_request(server)) && !voice_open(call, &ops, &events))
 		return sip_session_receive(call->session, server);
 	sip_server_reply(server, 500);
 	return false;

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "ue/call/call.h"
+#include "ue/call/service.h"
 #include "ue/common/headers.h"
 
 static struct ua *ua_of(struct sip_sessions *sessions)
@@ -46,6 +46,7 @@ struct calls *calls_new(struct ua *ua, struct registration *registration)
 	calls->registration = registration;
 	sip_sessions_init(&calls->sessions, &ua->sip, &ops);
 	list_init(&calls->all);
+	list_init(&calls->services);
 	return calls;
 }
 
@@ -95,12 +96,15 @@ void calls_hang_up_all(struct calls *calls)
 
 void calls_drop(struct calls *calls, const char *why)
 {
+	list_for_each_entry_safe(struct service, service, &calls->services, link)
+		service->ops->drop(service, why);
 	list_for_each_entry_safe(struct call, call, &calls->all, link) {
 		if (!call->session)
 			continue;
 		sip_session_abort(call->session);
 		call_end(call, true, 0, why);
 	}
+	sip_sessions_abort(&calls->sessions);
 }
 
 /* A call that is ending is chosen only if there is no other. */
@@ -174,6 +178,15 @@ int calls_hold(struct calls *calls, u32 *id, bool hold, bool by_update, struct e
 		return error_set(err, EBUSY,
 				 "call %u is still being held or resumed; wait for that", *id);
 	return ret;
+}
+
+int calls_transfer(struct calls *calls, u32 *id, const char *target, u32 *request,
+		   struct error *err)
+{
+	struct call *call;
+	int ret = choose(calls, id, call_is_established, "active call", &call, err);
+
+	return ret ? ret : transferor_blind(call, target, request, err);
 }
 
 static bool takes_digits(const struct call *call)

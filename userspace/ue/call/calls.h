@@ -18,6 +18,8 @@ int calls_hang_up(struct calls *calls, u32 *id, u16 status, struct error *err);
 int calls_hold(struct calls *calls, u32 *id, bool hold, bool by_update, struct error *err);
 int calls_send_digits(struct calls *calls, u32 call_id, const char *digits, u32 *id,
 		      struct error *err);
+int calls_transfer(struct calls *calls, u32 *id, const char *target, u32 *request,
+		   struct error *err);
 void calls_each(const struct calls *calls, void (*fn)(void *ctx, const struct call_info *),
 		void *ctx);
 

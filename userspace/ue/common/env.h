@@ -38,6 +38,8 @@ struct call_info {
 	enum call_state state;
 	const char *remote;
 	const char *name; /* of a caller, or NULL */
+	const char *diverted_from; /* a URI, or NULL */
+	const char *diversion_reason; /* with that */
 	const struct stream *stream; /* or NULL */
 };
 

@@ -4,7 +4,6 @@
 #include "sip/compose.h"
 #include "ue/common/headers.h"
 
-#define ANONYMOUS_URI "sip:anonymous@anonymous.invalid"
 #define CALL_TAGS MMTEL_TAG ";audio"
 #define REGISTERED_TAGS CALL_TAGS ";+g.3gpp.nw-init-ussi"
 
@@ -159,7 +158,7 @@ void headers_begin_initial(struct ua *ua, struct buf *out, enum sip_method metho
 void headers_begin_anonymous(struct ua *ua, struct buf *out, enum sip_method method,
 			     struct str target)
 {
-	begin_from(ua, out, method, STR(ANONYMOUS_URI), target);
+	begin_from(ua, out, method, STR(SIP_ANONYMOUS_URI), target);
 	buf_puts(out, "Privacy: id\r\n");
 }
 
@@ -230,7 +229,7 @@ struct str headers_sender(const struct sip_message *request)
 	struct sip_address asserted;
 
 	if (is_withheld(request))
-		return STR(ANONYMOUS_URI);
+		return STR(SIP_ANONYMOUS_URI);
 	sip_for_each_value(it, request, SIP_H_P_ASSERTED_IDENTITY)
 		if (sip_parse_address(it.value, &asserted))
 			return asserted.uri.text;
