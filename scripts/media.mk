@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 # The optional libraries for voice. MEDIA names those to use: by default all that are installed.
 
-media_libraries := speexdsp sndfile alsa opencore-amrnb opencore-amrwb vo-amrwbenc
+media_libraries := speexdsp sndfile alsa opencore-amrnb opencore-amrwb vo-amrwbenc spandsp opus
 MEDIA ?= $(foreach name,$(media_libraries), \
 	$(shell $(PKG_CONFIG) --exists $(name) 2>/dev/null && echo $(name)))
 media_used := $(strip $(MEDIA))

@@ -61,8 +61,10 @@ static void take_amr(struct receiver *receiver, const struct rtp_packet *packet)
 		playout_put_amr(receiver->playout, packet, &payload);
 }
 
-static void on_digit(void *ctx, char digit)
+static void on_event(void *ctx, const struct dtmf_report *report)
 {
+	char digit = dtmf_digit(&report->event);
+
 	CHECK(digit && strchr("0123456789*#ABCD", digit));
 }
 
@@ -87,19 +89,24 @@ static void take_rtp(struct receiver *receiver, struct str datagram)
 		playout_restart(receiver->playout);
 	source_time(&receiver->source, packet.timestamp, receiver->now, rate);
 	if (packet.payload_type == EVENT_TYPE)
-		dtmf_receive(&receiver->digits, &packet, on_digit, NULL);
+		dtmf_receive(&receiver->digits, &packet, on_event, NULL);
 	else if (packet.payload_type == RTP_COMFORT_NOISE && receiver->playout)
 		playout_put_pause(receiver->playout, &packet);
 	else if (codecs[receiver->format.codec].modes)
 		take_amr(receiver, &packet);
 	else if (receiver->playout)
-		playout_put_g711(receiver->playout, &packet);
+		playout_put(receiver->playout, &packet);
+}
+
+static enum codec_id codec_of(u8 choice)
+{
+	return choice & 16 ? CODEC_G722 + (choice & 1) : choice & 3;
 }
 
 static void run(struct str input)
 {
 	u8 choice = fuzz_byte(&input);
-	struct receiver receiver = { .format = { .codec = choice % CODEC_COUNT,
+	struct receiver receiver = { .format = { .codec = codec_of(choice),
 						 .octet_aligned = choice & 4 } };
 	s16 samples[MAX_FRAME_SAMPLES];
 	struct rtcp_block block;
@@ -113,7 +120,7 @@ static void run(struct str input)
 			continue;
 		take_rtcp(datagram);
 		take_rtp(&receiver, datagram);
-		receiver.now += codec_frame_samples(receiver.format.codec);
+		receiver.now += codec_frame_ticks(receiver.format.codec);
 		if (receiver.playout)
 			playout_get(receiver.playout, samples);
 	}
@@ -124,7 +131,7 @@ static void run(struct str input)
 
 static void seed_speech(u8 choice)
 {
-	const struct media_format format = { choice % CODEC_COUNT, .octet_aligned = choice & 4 };
+	const struct media_format format = { codec_of(choice), .octet_aligned = choice & 4 };
 	const struct amr_frame frames[] = { { { amr_header(0, true), 1, 2, 3 } },
 					    { { amr_header(amr_sid_type(format.codec), true) } } };
 	u8 payload[1 + sizeof(frames)] = { 0 }, out[RTP_MAX_SIZE];
@@ -137,14 +144,14 @@ static void seed_speech(u8 choice)
 	for (; packet.sequence < 5; packet.sequence++) {
 		buf_add(&input, out, rtp_write(out, &packet));
 		buf_puts(&input, FUZZ_CUT);
-		packet.timestamp += 2 * codec_frame_samples(format.codec);
+		packet.timestamp += 2 * codec_frame_ticks(format.codec);
 	}
 	fuzz_seed_buf(&input);
 }
 
 static void seed(void)
 {
-	for (u8 choice = 0; choice < 16; choice++)
+	for (u8 choice = 0; choice < 26; choice++)
 		seed_speech(choice);
 	fuzz_seed(STR("\2\xb1\x65\0\1timessrccsrc..\0\1ext.\5\x8a\0\xa0\0\2" FUZZ_CUT
 		      "\x80\x65\0\2timfssrc\x0b\x8a\0\xa0\1\x0a\0\xa0"));

@@ -23,7 +23,9 @@ static void open_session(struct negotiator *session, bool ipv6)
 	static const struct codec_list all = { { { CODEC_AMR_WB, PACKING_EITHER },
 						 { CODEC_AMR, PACKING_EITHER },
 						 { CODEC_PCMU, PACKING_EITHER },
-						 { CODEC_PCMA, PACKING_EITHER } },
+						 { CODEC_PCMA, PACKING_EITHER },
+						 { CODEC_G722, PACKING_EITHER },
+						 { CODEC_OPUS, PACKING_EITHER } },
 					       .count = CODEC_COUNT };
 	struct addr local;
 

@@ -221,9 +221,10 @@ static void no_parser_reads_outside_a_damaged_packet(void **state)
 	}
 }
 
-static void note_digit(void *digits, char digit)
+static void note_digit(void *ctx, const struct dtmf_report *report)
 {
-	buf_add(digits, &digit, 1);
+	if (report->is_new)
+		buf_add(ctx, (char[]){ dtmf_digit(&report->event) }, 1);
 }
 
 static void a_digit_is_reported_as_rfc_4733_asks_and_counted_once(void **state)

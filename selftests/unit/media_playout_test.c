@@ -87,7 +87,7 @@ static void deliver(struct trace *trace, struct playout *playout, u32 now)
 		flight->header.payload =
 			(struct str){ memset(payload, LABEL_OF(i), flight->span), flight->span };
 		if (flight->span)
-			playout_put_g711(playout, &flight->header);
+			playout_put(playout, &flight->header);
 		else
 			playout_put_pause(playout, &flight->header);
 	}

@@ -81,7 +81,7 @@ static void deliver(struct path *path, struct playout *playout, u32 now)
 			assert_true(amr_unpack(&amr, &path->format, *payload));
 			playout_put_amr(playout, packet, &amr);
 		} else {
-			playout_put_g711(playout, packet);
+			playout_put(playout, packet);
 		}
 		str_release(payload);
 	}
@@ -89,7 +89,9 @@ static void deliver(struct path *path, struct playout *playout, u32 now)
 
 static void run_path(struct path *path)
 {
-	u32 count = codec_frame_samples(path->format.codec), rate = codecs[path->format.codec].rate;
+	u32 count = codec_frame_samples(path->format.codec),
+	    ticks = codec_frame_ticks(path->format.codec);
+	u32 rate = codecs[path->format.codec].sample_rate;
 	struct encoder *encoder = encoder_new(
 		&(struct media_params){ .format = path->format, .packet_ms = path->packet_ms });
 	struct playout *playout = playout_new(path->format.codec);
@@ -104,7 +106,7 @@ static void run_path(struct path *path)
 		for (u32 i = 0; now >= path->silent_frames && i < count; i++)
 			samples[i] = (s16)(FULL_SCALE * tone_at(i, rate));
 		/* The timestamp wraps on the way. */
-		made = encoder_add(encoder, samples, (now - FRAMES / 2) * count) &&
+		made = encoder_add(encoder, samples, (now - FRAMES / 2) * ticks) &&
 		       encoder_take(encoder, &packet);
 		sequence += made;
 		if (made && (u32)rand_r(&seed) % 100 >= path->loss_percent) {
@@ -129,8 +131,9 @@ static void run_path(struct path *path)
 static void need_all_codecs(void)
 {
 	need_libraries();
-	if (!codec_is_built_in(CODEC_AMR) || !codec_is_built_in(CODEC_AMR_WB))
-		skip();
+	for (enum codec_id id = 0; id < CODEC_COUNT; id++)
+		if (!codec_is_built_in(id))
+			skip();
 }
 
 static void each_codec_carries_a_tone_in_long_packets_too(void **state)
@@ -141,7 +144,9 @@ static void each_codec_carries_a_tone_in_long_packets_too(void **state)
 				     .packet_ms = i % 2 ? 100 : 20 };
 
 		run_path(&path);
-		assert_int_equal(path.packets, FRAMES * PACKET_MS / path.packet_ms);
+		assert_int_equal(path.packets, i / 2 == CODEC_OPUS ?
+						       FRAMES :
+						       FRAMES * PACKET_MS / path.packet_ms);
 		assert_int_equal(path.markers, 1);
 		assert_in_range(path.with_tone, FRAMES - (codecs[i / 2].modes ? 20 : 6), FRAMES);
 		assert_in_range(path.concealed, 0, 2);
@@ -300,9 +305,12 @@ static void the_buffer_grows_until_little_but_the_lost_is_missing(void **state)
 		run_path(&path);
 		assert_in_range(path.concealed, FRAMES - path.packets - 2,
 				FRAMES - path.packets + 15);
-		/* An AMR decoder needs a few frames to recover from each. */
-		assert_in_range(path.with_tone,
-				FRAMES - path.concealed * (codecs[id].modes ? 6 : 1) - 2, FRAMES);
+		/* A decoder that has a state needs a few frames to recover from each. */
+		assert_in_range(
+			path.with_tone,
+			FRAMES - path.concealed * (id == CODEC_PCMU || id == CODEC_PCMA ? 1 : 6) -
+				2,
+			FRAMES);
 	}
 }
 

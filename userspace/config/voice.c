@@ -2,7 +2,6 @@
 #include <errno.h>
 
 #include "config/voice.h"
-#include "media/amr_codec.h"
 #include "sip/uri.h"
 
 static int parse_choice(struct codec_choice *choice, struct str item, struct error *err)
@@ -16,12 +15,12 @@ static int parse_choice(struct codec_choice *choice, struct str item, struct err
 	if (id == CODEC_COUNT || packing < 0 || (item.p && !codecs[id].modes))
 		return error_set(
 			err, EINVAL,
-			"takes AMR-WB, AMR, PCMU and PCMA; the first two may end in /%s or /%s",
+			"takes AMR-WB, AMR, PCMU, PCMA, G722 and opus; the first two may end in /%s or /%s",
 			packing_names[0], packing_names[1]);
-	if (!codec_is_built_in(id))
-		return error_set(
-			err, ENOTSUP, "has %s, but imsd was built without %s", codecs[id].name,
-			id == CODEC_AMR ? "opencore-amrnb" : "opencore-amrwb or vo-amrwbenc");
+	if (codec_load(id, err)) {
+		error_prefix(err, "has %s, but ", codecs[id].name);
+		return -ENOTSUP;
+	}
 	*choice = (struct codec_choice){ id, (enum packing)packing };
 	return 0;
 }
@@ -103,7 +102,7 @@ int voice_complete_config(struct ue_config *config, struct error *err)
 	bool given = list->count;
 	int ret = sound_spec_check(&spec, err);
 
-	for (enum codec_id id = 0; !given && id < CODEC_COUNT; id++)
+	for (enum codec_id id = 0; !given && id <= CODEC_PCMA; id++)
 		if (codec_is_built_in(id))
 			list->choices[list->count++] = (struct codec_choice){ id, PACKING_EITHER };
 	return ret;

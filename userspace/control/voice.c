@@ -79,6 +79,9 @@ void voice_report_media(json_t *call, const struct stream *stream)
 	json_object_set_new(media, "sending", json_boolean(status.sending));
 	json_object_set_new(media, "receiving", json_boolean(status.receiving));
 	add_counts(media, &status);
+	if (status.bridge != BRIDGE_NONE)
+		report_add_text(media, "bridge",
+				status.bridge == BRIDGE_RELAYED ? "relayed" : "transcoded");
 	report_add_text(media, "play", status.sound.play);
 	report_add_text(media, "record", status.sound.record);
 	report_add_text(media, "device", status.sound.device);

@@ -19,9 +19,4 @@ struct amr_codec {
 /* NULL for another codec, and for one that is not built in. */
 const struct amr_codec *amr_codec_of(enum codec_id id);
 
-static inline bool codec_is_built_in(enum codec_id id)
-{
-	return !codecs[id].modes || amr_codec_of(id);
-}
-
 #endif

@@ -10,7 +10,6 @@
 #define REPORT_STEPS (TONE_STEPS + 2)
 #define DIGIT_STEPS (TONE_STEPS + 3)
 #define VOLUME 10 /* -dBm0 */
-#define LONGEST_SEGMENT 0xffff
 
 static const char digit_of_event[] = "0123456789*#ABCD";
 
@@ -44,9 +43,24 @@ int dtmf_queue(struct dtmf_sender *sender, const char *digits, struct error *err
 	return 0;
 }
 
-bool dtmf_step(struct dtmf_sender *sender, u32 timestamp, u32 samples, struct rtp_packet *packet)
+char dtmf_digit(const struct dtmf_event *event)
 {
-	struct bit_writer out = { .data = sender->payload };
+	return digit_of_event[event->code];
+}
+
+void dtmf_write(u8 out[DTMF_EVENT_SIZE], const struct dtmf_report *report)
+{
+	struct bit_writer writer = { .data = out };
+
+	bits_put(&writer, 8, report->event.code);
+	bits_put(&writer, 1, report->event.ended);
+	bits_put(&writer, 7, report->volume);
+	bits_put(&writer, 16, report->duration);
+}
+
+bool dtmf_step(struct dtmf_sender *sender, u32 timestamp, u32 ticks, struct rtp_packet *packet)
+{
+	struct dtmf_report report = { .volume = VOLUME };
 
 	if (!dtmf_is_sending(sender))
 		return false;
@@ -57,10 +71,10 @@ bool dtmf_step(struct dtmf_sender *sender, u32 timestamp, u32 samples, struct rt
 		sender->next += !sender->step;
 		return false;
 	}
-	bits_put(&out, 8, sender->events[sender->next]);
-	bits_put(&out, 1, sender->step >= TONE_STEPS);
-	bits_put(&out, 7, VOLUME);
-	bits_put(&out, 16, MIN(sender->step, TONE_STEPS) * samples);
+	report.event.code = sender->events[sender->next];
+	report.event.ended = sender->step >= TONE_STEPS;
+	report.duration = (u16)(MIN(sender->step, TONE_STEPS) * ticks);
+	dtmf_write(sender->payload, &report);
 	*packet = (struct rtp_packet){
 		.marker = sender->step == 1,
 		.timestamp = sender->began,
@@ -95,7 +109,8 @@ static bool is_new(struct dtmf_receiver *receiver, const struct dtmf_event *even
 		   const struct rtp_packet *packet)
 {
 	struct dtmf_event *known = find(receiver, event, event->began);
-	bool goes_on = !packet->marker && find(receiver, event, event->began - LONGEST_SEGMENT);
+	bool goes_on = !packet->marker &&
+		       find(receiver, event, event->began - DTMF_LONGEST_SEGMENT);
 	bool again = known && begins_again(known, event, packet);
 
 	if (!known)
@@ -107,7 +122,7 @@ static bool is_new(struct dtmf_receiver *receiver, const struct dtmf_event *even
 
 /* 2.5.1.5: each further event of a packet begins where the one before it ends. */
 bool dtmf_receive(struct dtmf_receiver *receiver, const struct rtp_packet *packet,
-		  dtmf_digit_fn *fn, void *ctx)
+		  dtmf_report_fn *fn, void *ctx)
 {
 	size_t count = packet->payload.len / DTMF_EVENT_SIZE;
 	struct bit_reader in = { .data = packet->payload };
@@ -120,12 +135,19 @@ bool dtmf_receive(struct dtmf_receiver *receiver, const struct rtp_packet *packe
 	if (!count || count > DTMF_HISTORY || packet->payload.len % DTMF_EVENT_SIZE)
 		return false;
 	while (count--) {
+		struct dtmf_report report;
+
 		event.code = (u8)bits_take(&in, 8);
 		event.ended = bits_take(&in, 1);
-		if (event.code < strlen(digit_of_event) && is_new(receiver, &event, packet))
-			fn(ctx, digit_of_event[event.code]);
-		bits_skip(&in, 7);
-		event.began += bits_take(&in, 16);
+		bits_skip(&in, 1);
+		report.event = event;
+		report.volume = (u8)bits_take(&in, 6);
+		report.duration = (u16)bits_take(&in, 16);
+		if (event.code < strlen(digit_of_event)) {
+			report.is_new = is_new(receiver, &event, packet);
+			fn(ctx, &report);
+		}
+		event.began += report.duration;
 	}
 	return true;
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "media/amr_codec.h"
+#include "media/coder.h"
 #include "media/encoder.h"
 #include "media/g711.h"
 
@@ -12,6 +13,8 @@
 #define SID_PERIOD 8
 #define SETTLED_SIDS 3
 
+_Static_assert(CODER_MAX_FRAME_SIZE <= G711_FRAME_SIZE, "no frame is longer than G.711's");
+
 struct encoder {
 	struct media_format format;
 	size_t frames_per_packet;
@@ -19,11 +22,12 @@ struct encoder {
 	bool talking; /* the last frame was speech */
 
 	/* The packet in the making. */
-	size_t count;
+	size_t count, len;
 	u32 timestamp;
 	bool marker;
 	u8 payload[MAX_FRAMES * G711_FRAME_SIZE];
 
+	const struct coder *coder;
 	const struct amr_codec *amr;
 	void *state;
 	u8 mode, goal, highest_mode;
@@ -35,19 +39,29 @@ struct encoder {
 
 struct encoder *encoder_new(const struct media_params *params)
 {
-	struct encoder *encoder = calloc(1, sizeof(*encoder));
+	struct encoder *encoder = NULL;
+	struct error err;
 
+	if (!codec_load(params->format.codec, &err))
+		encoder = calloc(1, sizeof(*encoder));
 	if (!encoder)
 		return NULL;
 	encoder->format = params->format;
 	encoder->frames_per_packet = MIN(params->packet_ms / PACKET_MS, MAX_FRAMES);
 	encoder->amr = amr_codec_of(params->format.codec);
-	if (!encoder->amr)
+	encoder->coder = coder_of(params->format.codec);
+	if (encoder->amr) {
+		encoder->highest_mode = amr_highest_mode(params);
+		encoder->goal = encoder->highest_mode;
+		encoder->mode = encoder->goal;
+		encoder->state = encoder->amr->new_encoder();
+	} else if (encoder->coder) {
+		if (!encoder->coder->joins_frames)
+			encoder->frames_per_packet = 1;
+		encoder->state = encoder->coder->new_encoder();
+	} else {
 		return encoder;
-	encoder->highest_mode = amr_highest_mode(params);
-	encoder->goal = encoder->highest_mode;
-	encoder->mode = encoder->goal;
-	encoder->state = encoder->amr->new_encoder();
+	}
 	if (encoder->state)
 		return encoder;
 	free(encoder);
@@ -58,6 +72,8 @@ void encoder_free(struct encoder *encoder)
 {
 	if (encoder && encoder->amr)
 		encoder->amr->free_encoder(encoder->state);
+	else if (encoder && encoder->coder)
+		encoder->coder->free_encoder(encoder->state);
 	free(encoder);
 }
 
@@ -112,7 +128,7 @@ static void add_g711(struct encoder *encoder, const s16 *samples)
 	u8 (*encode)(s16) = encoder->format.codec == CODEC_PCMU ? ulaw_encode : alaw_encode;
 
 	for (size_t i = 0; i < G711_FRAME_SIZE; i++)
-		encoder->payload[encoder->count * G711_FRAME_SIZE + i] = encode(samples[i]);
+		encoder->payload[encoder->len++] = encode(samples[i]);
 }
 
 bool encoder_expects(const struct encoder *encoder, u32 timestamp)
@@ -129,11 +145,18 @@ bool encoder_add(struct encoder *encoder, const s16 *samples, u32 timestamp)
 
 		encoder->talking = type < amr_sid_type(encoder->format.codec);
 		empty = type == AMR_NO_DATA;
+	} else if (encoder->coder) {
+		size_t len = encoder->coder->encode(encoder->state, samples,
+						    encoder->payload + encoder->len);
+
+		encoder->len += len;
+		encoder->talking = true;
+		empty = !len;
 	} else {
 		add_g711(encoder, samples);
 		encoder->talking = true;
 	}
-	encoder->next_timestamp = timestamp + codec_frame_samples(encoder->format.codec);
+	encoder->next_timestamp = timestamp + codec_frame_ticks(encoder->format.codec);
 	/* RFC 4867 4.3.2: empty frames are not sent. */
 	if (empty)
 		return encoder->count;
@@ -146,7 +169,7 @@ bool encoder_add(struct encoder *encoder, const s16 *samples, u32 timestamp)
 
 bool encoder_take(struct encoder *encoder, struct rtp_packet *packet)
 {
-	size_t len = encoder->count * G711_FRAME_SIZE;
+	size_t len = encoder->len;
 
 	if (!encoder->count)
 		return false;
@@ -159,5 +182,6 @@ bool encoder_take(struct encoder *encoder, struct rtp_packet *packet)
 		.payload = { (const char *)encoder->payload, len },
 	};
 	encoder->count = 0;
+	encoder->len = 0;
 	return true;
 }

@@ -2,15 +2,17 @@
 #include "media/format.h"
 
 const struct codec_info codecs[CODEC_COUNT] = {
-	[CODEC_AMR_WB] = { "AMR-WB", 16000, 25, NO_PAYLOAD_TYPE, 9 },
-	[CODEC_AMR] = { "AMR", 8000, 14, NO_PAYLOAD_TYPE, 8 },
-	[CODEC_PCMU] = { "PCMU", 8000, 64, 0, 0 },
-	[CODEC_PCMA] = { "PCMA", 8000, 64, 8, 0 },
+	[CODEC_AMR_WB] = { "AMR-WB", 16000, 16000, 25, NO_PAYLOAD_TYPE, 9 },
+	[CODEC_AMR] = { "AMR", 8000, 8000, 14, NO_PAYLOAD_TYPE, 8 },
+	[CODEC_PCMU] = { "PCMU", 8000, 8000, 64, 0, 0 },
+	[CODEC_PCMA] = { "PCMA", 8000, 8000, 64, 8, 0 },
+	[CODEC_G722] = { "G722", 8000, 16000, 64, 9, 0 }, /* RFC 3551 4.5.2 */
+	[CODEC_OPUS] = { "opus", 48000, 16000, 40, NO_PAYLOAD_TYPE, 0 },
 };
 
 const char *const packing_names[] = { "bandwidth-efficient", "octet-aligned" };
 
-/* The clock rate of a one-channel a=rtpmap for @name, or 0. */
+/* The clock rate of an a=rtpmap for @name, or 0. Opus names two channels always (RFC 7587 7). */
 static u32 rate_of(struct str rtpmap, const char *name)
 {
 	u32 rate;
@@ -18,7 +20,7 @@ static u32 rate_of(struct str rtpmap, const char *name)
 	if (!str_is(str_cut(&rtpmap, '/'), name) ||
 	    !str_to_u32(str_cut(&rtpmap, '/'), UINT32_MAX, &rate))
 		return 0;
-	return !rtpmap.p || str_is(rtpmap, "1") ? rate : 0;
+	return !rtpmap.p || str_is(rtpmap, name == codecs[CODEC_OPUS].name ? "2" : "1") ? rate : 0;
 }
 
 u32 media_dtmf_rate(struct str rtpmap)
@@ -84,7 +86,11 @@ void media_format_write(struct buf *out, const struct media_format *format)
 {
 	const struct codec_info *codec = &codecs[format->codec];
 
-	buf_printf(out, "a=rtpmap:%u %s/%u\r\n", format->payload_type, codec->name, codec->rate);
+	buf_printf(out, "a=rtpmap:%u %s/%u%s\r\n", format->payload_type, codec->name, codec->rate,
+		   format->codec == CODEC_OPUS ? "/2" : "");
+	if (format->codec == CODEC_OPUS)
+		buf_printf(out, "a=fmtp:%u maxplaybackrate=%u;sprop-maxcapturerate=%u\r\n",
+			   format->payload_type, codec->sample_rate, codec->sample_rate);
 	if (!codec->modes)
 		return;
 	buf_printf(out, "a=fmtp:%u %smode-change-capability=2;max-red=0%s", format->payload_type,

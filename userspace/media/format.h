@@ -5,6 +5,7 @@
 
 #include "base/addr.h"
 #include "base/buf.h"
+#include "base/error.h"
 
 #define NO_PAYLOAD_TYPE 0xff
 #define PACKET_MS 20 /* one frame */
@@ -16,12 +17,15 @@ enum codec_id {
 	CODEC_AMR,
 	CODEC_PCMU,
 	CODEC_PCMA,
+	CODEC_G722,
+	CODEC_OPUS,
 	CODEC_COUNT,
 };
 
 struct codec_info {
 	const char *name;
-	u32 rate;
+	u32 rate; /* of the RTP clock */
+	u32 sample_rate;
 	u32 kbps; /* at most, with its payload header */
 	u8 static_payload_type; /* or NO_PAYLOAD_TYPE */
 	u8 modes; /* how many an AMR codec has; 0 for the others */
@@ -31,8 +35,18 @@ extern const struct codec_info codecs[CODEC_COUNT];
 
 static inline u32 codec_frame_samples(enum codec_id id)
 {
+	return codecs[id].sample_rate * PACKET_MS / 1000;
+}
+
+/* How far a frame advances the timestamp. */
+static inline u32 codec_frame_ticks(enum codec_id id)
+{
 	return codecs[id].rate * PACKET_MS / 1000;
 }
+
+bool codec_is_built_in(enum codec_id id);
+/* Makes it ready for use, or names the library that it lacks. */
+int codec_load(enum codec_id id, struct error *err);
 
 enum packing {
 	PACKING_BANDWIDTH_EFFICIENT,
@@ -52,6 +66,9 @@ struct codec_list {
 	u16 mode_sets[CODEC_COUNT]; /* by codec */
 };
 
+/* All that can be loaded, wideband first. The mode-sets stay as they are. */
+void codec_list_all(struct codec_list *list);
+
 struct media_format {
 	enum codec_id codec;
 	u8 payload_type;
@@ -67,11 +84,17 @@ struct media_params {
 	u8 dtmf_payload_type; /* to send; or NO_PAYLOAD_TYPE */
 	u8 receive_payload_type; /* RFC 3264 lets each side choose its own numbers */
 	u8 receive_dtmf_payload_type;
+	u32 dtmf_rate; /* 0 for that of the codec */
 	u32 packet_ms; /* what the peer likes to receive: a multiple of PACKET_MS */
 	u32 peer_kbps; /* its b=AS for the stream, or 0 */
 	bool send, receive;
 	bool without_rtcp; /* the peer gives it no bandwidth */
 };
+
+static inline u32 media_event_rate(const struct media_params *params)
+{
+	return params->dtmf_rate ? params->dtmf_rate : codecs[params->format.codec].rate;
+}
 
 /* From a=rtpmap and a=fmtp, either of which may be absent. False if we cannot use it. */
 bool media_format_parse(struct media_format *format, u8 payload_type, struct str rtpmap,

@@ -1,33 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Relays RTP between the session and another program. */
 #include <errno.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "media/handoff.h"
-
-/* The timestamp of an event stands still, so only speech can show a step. */
-static void align(struct handoff *handoff, struct rtp_packet *packet)
-{
-	struct rtp_session *session = handoff->session;
-	u32 now = rtp_session_timestamp(session, rtp_session_now(session));
-	u32 transit = now - packet->timestamp - handoff->timestamp_shift;
-	bool is_speech = packet->payload_type == session->params.format.payload_type;
-	bool steps = is_speech && llabs((s32)(transit - handoff->transit)) > session->rate;
-
-	if (!handoff->aligned || steps || packet->ssrc != handoff->program_ssrc ||
-	    session->ssrc != handoff->our_ssrc) {
-		handoff->aligned = true;
-		handoff->program_ssrc = packet->ssrc;
-		handoff->our_ssrc = session->ssrc;
-		handoff->timestamp_shift = now - packet->timestamp;
-		handoff->transit = 0;
-		packet->marker = true;
-	} else if (is_speech) {
-		handoff->transit = transit;
-	}
-	packet->timestamp += handoff->timestamp_shift;
-}
 
 /* Many programs send from another port than the one that they listen on. */
 static void on_datagram(struct udp_port *port, struct str datagram, const struct addr *from)
@@ -41,7 +17,7 @@ static void on_datagram(struct udp_port *port, struct str datagram, const struct
 	     packet.payload_type != params->dtmf_payload_type)) {
 		handoff->session->discarded++;
 	} else if (!handoff->muted) {
-		align(handoff, &packet);
+		timeline_map(&handoff->timeline, handoff->session, &packet);
 		rtp_session_send(handoff->session, &packet);
 	}
 }
@@ -104,7 +80,7 @@ void handoff_review(struct handoff *handoff)
 {
 	if (!handoff_is_open(handoff))
 		return;
-	handoff->aligned &= handoff->session->params.send;
+	handoff->timeline.aligned &= handoff->session->params.send;
 	udp_listen(&handoff->port, handoff->session->params.send);
 }
 

@@ -6,7 +6,7 @@
 #ifndef MEDIA_HANDOFF_H
 #define MEDIA_HANDOFF_H
 
-#include "media/session.h"
+#include "media/relay.h"
 
 /* All zeros is a closed one. */
 struct handoff {
@@ -14,10 +14,7 @@ struct handoff {
 	struct addr program;
 	struct rtp_session *session;
 	bool muted; /* while we send digits */
-	bool aligned; /* the rest counts */
-	u32 program_ssrc, our_ssrc;
-	u32 timestamp_shift;
-	u32 transit; /* of the last speech, after the shift */
+	struct timeline timeline;
 };
 
 /* @port is ours, or 0 for any. */

@@ -108,6 +108,7 @@ static void enqueue(struct jitter_buffer *buffer, u64 order, u32 timestamp, u32 
 		.order = order,
 		.timestamp = timestamp,
 		.span = span,
+		.len = (u32)data.len,
 		.earliest = buffer->now - buffer->last.lateness,
 	};
 	memcpy(packet->data, data.p, data.len);

@@ -15,6 +15,7 @@ struct jitter_packet {
 	u32 timestamp;
 	u32 span; /* 0 announces a pause */
 	u32 position; /* how much of it has been played, from this packet or an earlier one */
+	u32 len; /* of @data, in octets */
 	s64 earliest; /* when it would have come by the quickest path */
 	u8 data[];
 };

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "media/amr_codec.h"
+#include "media/coder.h"
 #include "media/g711.h"
 #include "media/jitter.h"
 #include "media/playout.h"
@@ -15,23 +16,34 @@ struct playout {
 	struct jitter_buffer buffer;
 	struct jitter_packet *packet; /* being played, or NULL */
 	const struct amr_codec *amr;
+	const struct coder *coder;
 	void *decoder;
+	u32 timestamp, sample; /* of the last packet, by the RTP clock and by ours */
 	bool in_noise; /* the sender has announced a pause */
 	u32 concealable; /* samples that may still be made up */
 	s16 frame[MAX_FRAME_SAMPLES];
+	bool damaged; /* @packet, so that @decoded is of no use */
+	s16 decoded[]; /* all of @packet, with a coder */
 };
 
 struct playout *playout_new(enum codec_id codec)
 {
-	struct playout *playout = calloc(1, sizeof(*playout));
+	struct playout *playout = NULL;
+	const struct coder *coder = coder_of(codec);
+	struct error err;
 
+	if (!codec_load(codec, &err))
+		playout = calloc(1, sizeof(*playout) + (coder ? CODER_MAX_SPAN * sizeof(s16) : 0));
 	if (!playout)
 		return NULL;
 	playout->codec = codec;
 	jitter_init(&playout->buffer, codec_frame_samples(codec));
 	playout->amr = amr_codec_of(codec);
-	playout->decoder = playout->amr ? playout->amr->new_decoder() : NULL;
-	if (playout->decoder || !codecs[codec].modes)
+	playout->coder = coder;
+	if (!playout->amr && !coder)
+		return playout;
+	playout->decoder = coder ? coder->new_decoder() : playout->amr->new_decoder();
+	if (playout->decoder)
 		return playout;
 	free(playout);
 	return NULL;
@@ -43,8 +55,10 @@ void playout_free(struct playout *playout)
 		return;
 	jitter_clear(&playout->buffer);
 	free(playout->packet);
-	if (playout->decoder)
+	if (playout->amr)
 		playout->amr->free_decoder(playout->decoder);
+	else if (playout->coder)
+		playout->coder->free_decoder(playout->decoder);
 	free(playout);
 }
 
@@ -53,9 +67,26 @@ void playout_restart(struct playout *playout)
 	jitter_restart(&playout->buffer);
 }
 
-void playout_put_g711(struct playout *playout, const struct rtp_packet *packet)
+/* The jitter buffer counts in samples, which the clocks of G.722 and Opus do not. */
+static void put(struct playout *playout, const struct rtp_packet *packet, u32 span, struct str data)
 {
-	jitter_put(&playout->buffer, packet, (u32)packet->payload.len, packet->payload);
+	const struct codec_info *codec = &codecs[playout->codec];
+	s64 ticks = (s32)(packet->timestamp - playout->timestamp);
+	struct rtp_packet header = *packet;
+
+	playout->timestamp = packet->timestamp;
+	playout->sample += (u32)(ticks * codec->sample_rate / codec->rate);
+	header.timestamp = playout->sample;
+	jitter_put(&playout->buffer, &header, span, data);
+}
+
+void playout_put(struct playout *playout, const struct rtp_packet *packet)
+{
+	const struct coder *coder = playout->coder;
+	u32 span = coder ? coder->span(packet->payload) : (u32)packet->payload.len;
+
+	if (!coder || span <= CODER_MAX_SPAN)
+		put(playout, packet, span, packet->payload);
 }
 
 void playout_put_amr(struct playout *playout, const struct rtp_packet *packet,
@@ -64,12 +95,20 @@ void playout_put_amr(struct playout *playout, const struct rtp_packet *packet,
 	struct str frames = { (const char *)payload->frames,
 			      payload->count * sizeof(*payload->frames) };
 
-	jitter_put(&playout->buffer, packet, (u32)payload->count * playout->buffer.frame, frames);
+	put(playout, packet, (u32)payload->count * playout->buffer.frame, frames);
 }
 
 void playout_put_pause(struct playout *playout, const struct rtp_packet *packet)
 {
-	jitter_put(&playout->buffer, packet, 0, STR(""));
+	put(playout, packet, 0, STR(""));
+}
+
+static void decode_whole(struct playout *playout, const struct jitter_packet *packet)
+{
+	struct str payload = { (const char *)packet->data, packet->len };
+
+	playout->damaged =
+		!playout->coder->decode(playout->decoder, payload, playout->decoded, packet->span);
 }
 
 /* NULL if there is nothing to play now. */
@@ -81,6 +120,8 @@ static struct jitter_packet *current_packet(struct playout *playout)
 		if (!playout->packet)
 			return NULL;
 		playout->in_noise |= !playout->packet->span;
+		if (playout->coder && playout->packet->span)
+			decode_whole(playout, playout->packet);
 	}
 	return playout->packet;
 }
@@ -109,15 +150,30 @@ static bool decode_g711(struct playout *playout, const struct jitter_packet *pac
 	return true;
 }
 
-/* @out holds the frame before: G.711 repeats that, more softly each time. */
+static bool decode(struct playout *playout, const struct jitter_packet *packet, s16 *out, u32 count)
+{
+	if (playout->amr)
+		return decode_amr(playout, packet, out);
+	if (!playout->coder)
+		return decode_g711(playout, packet, out, count);
+	if (playout->damaged)
+		return false;
+	memcpy(out, playout->decoded + packet->position, count * sizeof(*out));
+	playout->in_noise = false;
+	return true;
+}
+
+/* @out holds the frame before: a codec that cannot conceal repeats that, more softly each time. */
 static bool conceal(struct playout *playout, s16 *out, u32 count)
 {
 	struct amr_frame nothing = { { amr_header(AMR_NO_DATA, true) } };
+	const struct coder *coder = playout->coder;
 	bool fading = playout->concealable && !playout->in_noise;
 
 	if (playout->amr && (fading || playout->in_noise))
 		playout->amr->decode(playout->decoder, &nothing, out);
-	else
+	else if (!fading || !coder || !coder->conceal ||
+		 !coder->conceal(playout->decoder, out, count))
 		for (u32 i = 0; i < count; i++)
 			out[i] = (s16)(fading ? out[i] * 2 / 3 : 0);
 	playout->concealable -= MIN(playout->concealable, count);
@@ -133,8 +189,7 @@ static u32 play(struct playout *playout, s16 *out, u32 room, bool *concealed)
 
 	if (packet) {
 		count = MIN(count, packet->span - packet->position);
-		decoded = playout->amr ? decode_amr(playout, packet, out) :
-					 decode_g711(playout, packet, out, count);
+		decoded = decode(playout, packet, out, count);
 		packet->position += count;
 	}
 	if (decoded)

@@ -15,7 +15,8 @@ void playout_free(struct playout *playout);
 /* For numbers and timestamps that have nothing to do with the earlier ones. */
 void playout_restart(struct playout *playout);
 
-void playout_put_g711(struct playout *playout, const struct rtp_packet *packet);
+/* For any codec but AMR. */
+void playout_put(struct playout *playout, const struct rtp_packet *packet);
 void playout_put_amr(struct playout *playout, const struct rtp_packet *packet,
 		     const struct amr_payload *payload);
 /* Comfort noise (RFC 3389): what is missing after it is not lost. */

@@ -48,10 +48,15 @@ u32 rtp_session_jitter_ms(const struct rtp_session *session)
 
 void rtp_session_send(struct rtp_session *session, struct rtp_packet *packet)
 {
+	packet->sequence = session->sequence++;
+	rtp_session_send_numbered(session, packet);
+}
+
+void rtp_session_send_numbered(struct rtp_session *session, struct rtp_packet *packet)
+{
 	u8 data[RTP_MAX_SIZE];
 
 	packet->ssrc = session->ssrc;
-	packet->sequence = session->sequence++;
 	session->send_error =
 		udp_send(&session->rtp, data, rtp_write(data, packet), &session->params.remote);
 	if (session->send_error)

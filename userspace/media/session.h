@@ -66,5 +66,7 @@ u32 rtp_session_jitter_ms(const struct rtp_session *session);
 
 /* Gives @packet our SSRC and the next sequence number. */
 void rtp_session_send(struct rtp_session *session, struct rtp_packet *packet);
+/* The same, for one that has its number. */
+void rtp_session_send_numbered(struct rtp_session *session, struct rtp_packet *packet);
 
 #endif

@@ -6,6 +6,8 @@
 #include "base/addr.h"
 #include "media/pump.h"
 
+struct stream;
+
 /* Any member may be absent. All zeros is silence. */
 struct sound_spec {
 	const char *play; /* it takes the place of the device's microphone */
@@ -13,12 +15,13 @@ struct sound_spec {
 	const char *device;
 	struct addr rtp; /* another program, in place of all the above */
 	u16 rtp_port;
+	struct stream *bridge; /* another stream, both ways, in place of all the above */
 };
 
 static inline bool sound_spec_is_empty(const struct sound_spec *spec)
 {
 	return !spec->play && !spec->record && !spec->device && !addr_family(&spec->rtp) &&
-	       !spec->rtp_port;
+	       !spec->rtp_port && !spec->bridge;
 }
 
 /* For the calls of a UE that are given no sound of their own. */
@@ -30,8 +33,9 @@ struct sound_defaults {
 /* The caller names the file in the directory. */
 static inline struct sound_spec sound_spec_of(const struct sound_defaults *defaults)
 {
-	return (struct sound_spec){ defaults->play, defaults->record_dir, defaults->device,
-				    defaults->rtp, 0 };
+	return (struct sound_spec){
+		defaults->play, defaults->record_dir, defaults->device, defaults->rtp, 0, NULL
+	};
 }
 
 /* All that can be told without touching a file or a device. */

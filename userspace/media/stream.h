@@ -25,11 +25,17 @@ struct stream_ops {
 	void (*other_source)(void *ctx, const struct addr *source);
 };
 
-/* Which of our own sound may go out. Another program's RTP follows the agreement alone. */
+/* Which of our own sound may go out. RTP from a bridge or a program follows the agreement alone. */
 enum stream_voice {
 	VOICE_SILENCE, /* before the answer */
 	VOICE_LIVE,
 	VOICE_NONE, /* on hold */
+};
+
+enum stream_bridge {
+	BRIDGE_NONE, /* also while either stream has no agreement */
+	BRIDGE_RELAYED,
+	BRIDGE_TRANSCODED, /* in either direction */
 };
 
 /* The strings last as long as the stream. */
@@ -37,6 +43,7 @@ struct stream_status {
 	struct media_params params;
 	struct addr local, handoff_local;
 	struct sound_spec sound;
+	enum stream_bridge bridge;
 	bool sending, receiving;
 	u64 sent, received, lost, discarded, concealed;
 	u32 jitter_ms;
@@ -50,7 +57,10 @@ struct stream *stream_new(struct loop *loop, const struct addr *local, const str
 void stream_free(struct stream *stream);
 const struct addr *stream_local(const struct stream *stream);
 
-/* Comes before the first agreement. If the stream is not ready afterwards, ops->ready follows. */
+/*
+ * Comes before the first agreement. If the stream is not ready afterwards, ops->ready follows.
+ * The other stream of a bridge may have an agreement, and leaves any bridge that it was in.
+ */
 int stream_set_sound(struct stream *stream, const struct sound_spec *spec, struct error *err);
 bool stream_is_ready(const struct stream *stream);
 

@@ -4,6 +4,7 @@
 
 #define FIRST_DYNAMIC_TYPE 96
 #define MAX_PAYLOAD_TYPE 127
+#define NARROW_RATE 8000
 /* IP, UDP and RTP. */
 #define HEADER_BYTES_V4 40
 #define HEADER_BYTES_V6 60
@@ -14,6 +15,17 @@ u8 formats_dtmf_payload_type(const struct formats *formats, u32 rate)
 		if (formats->dtmf[i].rate == rate)
 			return formats->dtmf[i].payload_type;
 	return NO_PAYLOAD_TYPE;
+}
+
+/* Many peers offer Opus with no telephone-event of its own rate. */
+u32 formats_dtmf_rate(const struct formats *formats)
+{
+	enum codec_id codec = formats->voice[0].codec;
+
+	if (codec == CODEC_OPUS &&
+	    formats_dtmf_payload_type(formats, codecs[codec].rate) == NO_PAYLOAD_TYPE)
+		return NARROW_RATE;
+	return codecs[codec].rate;
 }
 
 static void add_dtmf(struct formats *formats, u32 rate, u8 payload_type)
@@ -39,8 +51,9 @@ void formats_of_codecs(struct formats *formats, const struct codec_list *list)
 				continue;
 			formats->voice[formats->count++] = (struct media_format){
 				.codec = choice->id,
-				.payload_type = codec->modes ? next_type++ :
-							       codec->static_payload_type,
+				.payload_type = codec->static_payload_type == NO_PAYLOAD_TYPE ?
+							next_type++ :
+							codec->static_payload_type,
 				.octet_aligned = packing == PACKING_OCTET_ALIGNED,
 				.mode_set = list->mode_sets[choice->id],
 			};
@@ -49,6 +62,8 @@ void formats_of_codecs(struct formats *formats, const struct codec_list *list)
 	for (size_t i = 0; i < list->count; i++)
 		add_dtmf(formats, codecs[list->choices[i].id].rate,
 			 (u8)(next_type + formats->dtmf_count));
+	if (formats_find(formats, &(struct media_format){ .codec = CODEC_OPUS }))
+		add_dtmf(formats, NARROW_RATE, (u8)(next_type + formats->dtmf_count));
 }
 
 const struct media_format *formats_find(const struct formats *formats,
@@ -93,7 +108,7 @@ void formats_of_media(struct formats *formats, const struct sdp_media *media,
 
 void formats_keep_first(struct formats *formats)
 {
-	u32 rate = codecs[formats->voice[0].codec].rate;
+	u32 rate = formats_dtmf_rate(formats);
 	u8 dtmf = formats_dtmf_payload_type(formats, rate);
 
 	formats->count = 1;

@@ -7,7 +7,7 @@
 #include "sip/sdp.h"
 
 #define MAX_FORMATS 12
-#define MAX_DTMF_FORMATS 2
+#define MAX_DTMF_FORMATS 3
 
 struct formats {
 	struct media_format voice[MAX_FORMATS];
@@ -47,6 +47,8 @@ void formats_renumber(struct formats *ours, const struct sdp_media *media,
 const struct media_format *formats_find(const struct formats *formats,
 					const struct media_format *like);
 u8 formats_dtmf_payload_type(const struct formats *formats, u32 rate);
+/* The rate of the telephone-event that goes with the first codec. */
+u32 formats_dtmf_rate(const struct formats *formats);
 
 /* The m= line, and the b= and a= lines that the formats call for. */
 void formats_write(struct buf *out, const struct formats *formats, const struct addr *local);

@@ -195,11 +195,12 @@ static u32 packet_ms_for(const struct sdp_media *media)
 static void agree(struct sdp_agreement *agreed, const struct sdp_media *media,
 		  const struct formats *theirs, bool send, bool receive)
 {
-	u32 rate = codecs[theirs->voice[0].codec].rate;
+	u32 rate = formats_dtmf_rate(theirs);
 
 	agreed->peer_direction = media->direction;
 	agreed->params = (struct media_params){
 		.format = theirs->voice[0],
+		.dtmf_rate = rate,
 		.dtmf_payload_type = formats_dtmf_payload_type(theirs, rate),
 		.receive_payload_type = agreed->formats.voice[0].payload_type,
 		.receive_dtmf_payload_type = formats_dtmf_payload_type(&agreed->formats, rate),
