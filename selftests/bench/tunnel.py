@@ -6,9 +6,11 @@ figures include one.
 """
 
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple, TypeVar
 
 from interop.epdg.aaa import MD5_PASSWORD, MD5_PREFIX
@@ -16,9 +18,8 @@ from interop.epdg.case import NATIVE, Run
 from interop.epdg.charon import Charon
 from interop.epdg.crowd import POLICY, UES, Operator
 from interop.epdg.gateway import APN, EVERYWHERE
-from lab.polling import until
+from lab.polling import PATIENCE, until
 from load.usage import Usage
-from probe import Probe
 
 from .figure import Figure, Options
 
@@ -61,15 +62,24 @@ def theirs(run: Run) -> Sample:
     return sample(Usage(charon.process.pid))
 
 
-def delays(run: Run) -> str:
+def delays(run: Run) -> tuple[float, float]:
+    """The longest wait for the control socket while the UEs come up, and the exit, in seconds."""
     operator = Operator(run)
-    probe = Probe(run.binaries, run.directory)
-    crowd = operator.register(probe.environment)
-    turn_ms = probe.take_busiest_turn()[1] / 1000
-    seconds = operator.stop(crowd)
-    return (f"the longest turn of the loop takes {turn_ms:.1f} ms of CPU while they come up, and "
-            f"{probe.take_busiest_turn()[1] / 1000:.1f} ms while they end; "
-            f"the exit takes {seconds:.1f} s")
+    crowd = operator.start()
+    crowd.ask("stats")
+    waits = []
+
+    def registered() -> bool:
+        began = time.monotonic()
+        count: int = crowd.ask("stats")["agent"]["registrations"]
+        waits.append(time.monotonic() - began)
+        return count >= UES
+
+    deadline = time.monotonic() + PATIENCE
+    while not registered() and time.monotonic() < deadline:
+        time.sleep(0.002)
+    crowd.await_registered()
+    return max(waits), operator.stop(crowd)
 
 
 def measure(options: Options) -> Iterator[Figure | str]:
@@ -84,4 +94,6 @@ def measure(options: Options) -> Iterator[Figure | str]:
                  [s.cpu_ms for s in imsd], [s.cpu_ms for s in charon])
     yield Figure(f"{UES} UEs, memory for each", against, "KiB", [s.kib for s in imsd],
                  [s.kib for s in charon])
-    yield take(delays)
+    waits, exits = zip(*(take(delays) for _ in range(options.rounds)))
+    yield (f"the longest wait for a verb while they come up: {median(waits) * 1e3:.0f} ms "
+           f"(at worst {max(waits) * 1e3:.0f}); from SIGTERM to the exit: {median(exits):.1f} s")

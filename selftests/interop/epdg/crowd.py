@@ -2,7 +2,6 @@
 """Many UEs in one imsd, each with a tunnel to one ePDG, and load-network behind that."""
 
 import time
-from collections.abc import Mapping
 
 from lab import require
 from lab.aka import Subscriber
@@ -33,12 +32,15 @@ class Operator:
             self.epdg.aaa.subscribers[imsi(number)] = Subscriber(
                 "", "", "", imsi(number).encode() + b"\0", bytes(16), sqn=1)
 
-    def register(self, environment: Mapping[str, str] = {}, **settings: str) -> Crowd:
+    def start(self, **settings: str) -> Crowd:
         run = self._run
-        self.network.environment.update(environment)
         crowd = Crowd(self.network, self.count, {"datapath": run.datapath}, epdg=self.epdg.address,
                       epdg_datapath=run.datapath, **settings)
         run.callback(lambda: (run.out / "imsd.log").write_text(crowd.daemon.log))
+        return crowd
+
+    def register(self, **settings: str) -> Crowd:
+        crowd = self.start(**settings)
         crowd.await_registered()
         require(len(self.epdg.children) == self.count, "charon", "it lacks some of the tunnels")
         return crowd

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: MIT
 """The lab's IMS network behind an ePDG. It has one UE, and answers all by itself."""
 
+import itertools
 import socket
 import threading
 from collections.abc import Callable
@@ -64,6 +65,8 @@ class Network(Lab):
         run.enter_context(self)
         self.patience = PATIENCE
         number = len(self.wifi.epdgs) + 1
+        # Wireshark finds an SA by its addresses, which two networks share, and its SPI.
+        self._spis = itertools.count(number << 28)
         inner = f"{self._prefix}100"
         self.ue_namespace.add_address(f"{self._prefix}254")
         self.namespace.add_address(self.remote_address)
