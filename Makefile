@@ -26,6 +26,12 @@ ifeq ($(PCSC),yes)
 LIBRARIES += libpcsclite
 features := -DHAVE_PCSC
 endif
+# CURL=no builds without the webhook, as does a machine that lacks libcurl.
+CURL ?= $(shell $(PKG_CONFIG) --atleast-version=7.87 libcurl 2>/dev/null && echo yes)
+ifeq ($(CURL),yes)
+LIBRARIES += libcurl
+features += -DHAVE_CURL
+endif
 # Headers of libraries are system headers: their warnings are not ours to fix.
 library_cflags = $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES)))
 ims_cppflags = -D_GNU_SOURCE $(features) -Iuserspace -Ikernel -Iinclude/uapi $(library_cflags) \
@@ -84,10 +90,13 @@ $(call objects,userspace/base/version.c) $(O)/tidy/userspace/base/version: \
 $(O)/profiles:
 	@mkdir -p $(@D) && ln -sfnr dist/profiles $@
 
-# So that a change of PCSC takes effect.
+# So that a change of PCSC or CURL takes effect.
 $(call objects,userspace/sim/pcsc.c): $(O)/obj/pcsc-$(PCSC)
 $(O)/obj/pcsc-$(PCSC):
 	@mkdir -p $(@D) && rm -f $(O)/obj/pcsc-* && touch $@
+$(call objects,userspace/control/http.c): $(O)/obj/curl-$(CURL)
+$(O)/obj/curl-$(CURL):
+	@mkdir -p $(@D) && rm -f $(O)/obj/curl-* && touch $@
 
 # "q" appends, so objects of the same name from different directories are all kept.
 $(O)/libims.a: $(call objects,$(library_sources))

@@ -51,7 +51,7 @@ cross-arm64-guest: cross-arm64-module cross-arm64-agent bytecode
 	@$(PYTHON) selftests/run.py kernel/kselftest/arm64
 
 cross-minimal:
-	+@$(submake) O=$(O)/minimal PCSC=no MEDIA= all
+	+@$(submake) O=$(O)/minimal PCSC=no CURL=no MEDIA= all
 	@$(as_root) env IMS_BIN=$(O)/minimal $(python) -m unittest_tap cross.test_minimal
 
 -include $(patsubst %.o,%.d,$(call objects,$(wildcard selftests/cross/*.c)))

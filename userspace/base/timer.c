@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: MIT
+#include <time.h>
+
 #include "base/timer.h"
 
 static void attach(struct timer **link, struct timer *timer)
@@ -114,4 +116,12 @@ void timers_run(struct timers *timers)
 
 	while ((timer = timers_first_due(timers)))
 		timer_fire(timer);
+}
+
+u64 wall_clock_ms(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	return (u64)now.tv_sec * MS_PER_S + (u64)now.tv_nsec / 1000000;
 }

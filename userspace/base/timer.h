@@ -53,6 +53,9 @@ static inline bool timer_slept_through(const struct timer *timer)
 
 u64 timer_remaining(const struct timer *timer);
 
+/* Since 1970, for records. No timer runs on it, as it may be set back. */
+u64 wall_clock_ms(void);
+
 /* The earliest timer if it is due at @timers->now, or NULL. timer_fire() runs it. */
 struct timer *timers_first_due(const struct timers *timers);
 void timer_fire(struct timer *timer);

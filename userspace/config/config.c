@@ -289,7 +289,7 @@ static void check_exposure(const char *path, exposure_fn *fn, void *ctx)
 
 void config_find_exposure(const struct config *config, const char *path, exposure_fn *fn, void *ctx)
 {
-	bool in_main_file = false;
+	bool in_main_file = config->daemon.webhook.secret.len;
 	const char *last = NULL;
 
 	for (size_t i = 0; i < config->ue_count; i++) {

@@ -45,6 +45,12 @@ static const struct setting daemon_settings[] = {
 	{ DAEMON("sigcomp_cpb", sigcomp.cpb, power_of_two), RANGE(16, 128) },
 	{ DAEMON("register_window", pace.window, number), RANGE(1, 10000) },
 	{ DAEMON("register_rate", pace.per_second, number), RANGE(0, 100000) },
+	{ DAEMON("webhook", webhook.url, webhook_url) },
+	{ DAEMON("webhook_secret", webhook.secret, webhook_secret) },
+	{ DAEMON("webhook_events", webhook.events, webhook_events) },
+	{ DAEMON("webhook_delete", webhook.deletes, flag) },
+	{ DAEMON("webhook_ca", webhook.ca, text) },
+	{ DAEMON("call_records", call_records, text) },
 	{ DAEMON("clock_rate", clock_rate, number), RANGE(1, 10000) },
 };
 
@@ -332,6 +338,8 @@ int daemon_section_complete(struct daemon_section *daemon, struct error *err)
 	if (strlen(daemon->control) >= sizeof(address.sun_path))
 		return error_set(err, EINVAL, "needs a control path of at most %zu bytes",
 				 sizeof(address.sun_path) - 1);
+	if (daemon->webhook.url && !daemon->webhook.secret.len)
+		return error_set(err, EINVAL, "needs a webhook_secret; " WEBHOOK_SECRET_ADVICE);
 	return 0;
 }
 

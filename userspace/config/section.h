@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/pacer.h"
 #include "config/setting.h"
+#include "config/webhook.h"
 #include "sigcomp/sigcomp.h"
 #include "ue/common/config.h"
 
@@ -43,6 +44,8 @@ struct daemon_section {
 	struct pace pace;
 	char *dns;
 	struct sigcomp_params sigcomp;
+	struct webhook_config webhook;
+	char *call_records;
 };
 
 struct ue_section {

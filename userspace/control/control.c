@@ -10,7 +10,9 @@
 #include "base/file.h"
 #include "base/listener.h"
 #include "control/control.h"
+#include "control/outputs.h"
 #include "control/verbs.h"
+#include "control/webhook.h"
 
 #define MAX_CLIENTS 256
 
@@ -87,12 +89,14 @@ void control_ue_event(struct control *control, struct ue *ue, const struct ue_ev
 {
 	list_for_each_entry(struct peer, peer, &control->peers, link)
 		verb_observe(&peer->session, ue, event);
+	outputs_observe(control->host, ue, event);
 }
 
 void control_reload_done(struct control *control, const struct reload_outcome *outcome)
 {
 	list_for_each_entry(struct peer, peer, &control->peers, link)
 		verb_observe_reload(&peer->session, outcome);
+	webhook_scan(control->host->webhook);
 }
 
 /* io_uring keeps the socket of a process that was killed open for some milliseconds more. */
@@ -174,6 +178,7 @@ void control_close(struct control *control)
 {
 	list_for_each_entry_safe(struct peer, peer, &control->peers, link)
 		on_gone(&peer->session.client);
+	outputs_close(control->host);
 	unlink(control->address.sun_path);
 	listener_close(&control->listener);
 	free(control);

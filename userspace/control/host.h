@@ -17,6 +17,9 @@ struct reload_outcome {
 	struct error why;
 };
 
+struct call_records;
+struct webhook;
+
 struct control_host {
 	struct ue_env *env;
 	/* With no @name, the only UE. */
@@ -27,6 +30,10 @@ struct control_host {
 	int (*may_register)(struct control_host *host, const struct ue *ue, struct error *err);
 	/* Unless it fails, control_reload_done() follows from the event loop. */
 	int (*reload)(struct control_host *host, struct error *err);
+
+	/* outputs.h sets these. Each is NULL unless it is configured. */
+	struct webhook *webhook;
+	struct call_records *call_records;
 };
 
 #endif

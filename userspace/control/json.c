@@ -76,3 +76,26 @@ json_t *report_failure(const char *why)
 	report_add_text(reply, "error", why ? why : "out of memory");
 	return reply;
 }
+
+json_t *report_fault(const char *why, s64 time)
+{
+	json_t *fault = json_object();
+
+	report_add_text(fault, "reason", why);
+	report_add_number(fault, "time", (u64)time);
+	return fault;
+}
+
+static int append(const char *text, size_t len, void *out)
+{
+	buf_add(out, text, len);
+	return 0;
+}
+
+void report_write(struct buf *out, json_t *value)
+{
+	out->failed |= json_dump_callback(value, append, out, JSON_COMPACT | JSON_ENSURE_ASCII) !=
+		       0;
+	out->failed |= report_take_allocation_failure();
+	json_decref(value);
+}

@@ -5,7 +5,7 @@
 
 #include <jansson.h>
 
-#include "base/str.h"
+#include "base/buf.h"
 
 /*
  * Callers do not check each member that they add. Once allocations are tracked, the second tells
@@ -16,6 +16,11 @@ bool report_take_allocation_failure(void);
 
 json_t *report_success(void);
 json_t *report_failure(const char *why);
+/* Something that went wrong at @time, in seconds since 1970. */
+json_t *report_fault(const char *why, s64 time);
+
+/* Frees @value. @out fails too if a member has been lost. */
+void report_write(struct buf *out, json_t *value);
 
 void report_add_number(json_t *object, const char *key, u64 number);
 /* As the member "base64". Returns 0 or -1. */

@@ -2,8 +2,10 @@
 #include <errno.h>
 #include <stdio.h>
 
+#include "control/event.h"
 #include "control/json.h"
 #include "control/messages.h"
+#include "control/outputs.h"
 #include "control/report.h"
 #include "control/verbs.h"
 #include "control/voice.h"
@@ -54,7 +56,7 @@ static void reply_with_list(struct control_session *session, json_t *head, const
 static int run_status(struct control_session *session, const struct arguments *args,
 		      struct error *err)
 {
-	json_t *head = report_status(session->host, session->ue);
+	json_t *head = outputs_report(session->host, report_status(session->host, session->ue));
 
 	if (args->summary)
 		reply(session, head);
@@ -72,7 +74,7 @@ static int run_sa(struct control_session *session, const struct arguments *args,
 static int run_stats(struct control_session *session, const struct arguments *args,
 		     struct error *err)
 {
-	reply(session, report_stats(session->host));
+	reply(session, outputs_report(session->host, report_stats(session->host)));
 	return 0;
 }
 
@@ -412,20 +414,9 @@ static void observe_call(struct control_session *session, const struct ue_event 
 		reply_with_outcome(session, event, failed);
 }
 
-static void monitor(struct client *client, struct ue *ue, const struct ue_event *event)
+static void notify(void *client, const struct ue *ue, json_t *event)
 {
-	if (event->type == UE_EVENT_DIGIT)
-		client_notify(client, voice_report_digit(ue, event));
-	else if (event->type == UE_EVENT_MESSAGE)
-		client_notify(client, messages_report_event(ue, event->message));
-	else if (event->type == UE_EVENT_MESSAGE_WAITING)
-		client_notify(client, messages_report_waiting(ue, event));
-	else if (event->type == UE_EVENT_USSD)
-		client_notify(client, messages_report_ussd(ue, event));
-	else if (event->type == UE_EVENT_SMS_REPORT)
-		client_notify(client, messages_report_status(ue, event->sms_report));
-	else if (event->type == UE_EVENT_REGISTRATION || event->type == UE_EVENT_CALL)
-		client_notify(client, report_event(ue, event));
+	client_notify(client, event);
 }
 
 static void observe_own_ue(struct control_session *session, const struct ue_event *event)
@@ -450,7 +441,7 @@ void verb_observe(struct control_session *session, struct ue *ue, const struct u
 	else if (session->ue || (*session->ue_filter && strcmp(session->ue_filter, ue_name(ue))))
 		return;
 	else if (session->awaited == AWAIT_EVENTS)
-		monitor(&session->client, ue, event);
+		event_describe(ue, event, notify, &session->client);
 	else if (session->awaited == AWAIT_TRACE &&
 		 (event->type == UE_EVENT_SIP ||
 		  (event->type == UE_EVENT_IKE && session->traces_ike)))

@@ -66,29 +66,43 @@ static void add_counts(json_t *media, const struct stream_status *status)
 		report_add_number(media, "round_trip_ms", view->round_trip_ms);
 }
 
+static void add_media(json_t *call, const struct stream_status *status)
+{
+	json_t *media = json_object();
+
+	add_agreement(media, &status->params);
+	add_address(media, "local", &status->local);
+	json_object_set_new(media, "sending", json_boolean(status->sending));
+	json_object_set_new(media, "receiving", json_boolean(status->receiving));
+	add_counts(media, status);
+	if (status->bridge != BRIDGE_NONE)
+		report_add_text(media, "bridge",
+				status->bridge == BRIDGE_RELAYED ? "relayed" : "transcoded");
+	report_add_text(media, "play", status->sound.play);
+	report_add_text(media, "record", status->sound.record);
+	report_add_text(media, "device", status->sound.device);
+	add_address(media, "rtp", &status->sound.rtp);
+	add_address(media, "rtp_local", &status->handoff_local);
+	report_add_text(media, "fault", status->failure);
+	json_object_set_new(call, "media", media);
+}
+
 void voice_report_media(json_t *call, const struct stream *stream)
 {
 	struct stream_status status;
-	json_t *media;
 
-	if (!stream || !stream_status(stream, &status))
-		return;
-	media = json_object();
-	add_agreement(media, &status.params);
-	add_address(media, "local", &status.local);
-	json_object_set_new(media, "sending", json_boolean(status.sending));
-	json_object_set_new(media, "receiving", json_boolean(status.receiving));
-	add_counts(media, &status);
-	if (status.bridge != BRIDGE_NONE)
-		report_add_text(media, "bridge",
-				status.bridge == BRIDGE_RELAYED ? "relayed" : "transcoded");
-	report_add_text(media, "play", status.sound.play);
-	report_add_text(media, "record", status.sound.record);
-	report_add_text(media, "device", status.sound.device);
-	add_address(media, "rtp", &status.sound.rtp);
-	add_address(media, "rtp_local", &status.handoff_local);
-	report_add_text(media, "fault", status.failure);
-	json_object_set_new(call, "media", media);
+	if (stream && stream_status(stream, &status))
+		add_media(call, &status);
+}
+
+void voice_report_last_media(json_t *record, const struct call_info *call)
+{
+	struct stream_status status;
+
+	if (call->stream && stream_status(call->stream, &status))
+		add_media(record, &status);
+	else if (call->last_media)
+		add_media(record, call->last_media);
 }
 
 json_t *voice_report_digit(const struct ue *ue, const struct ue_event *event)

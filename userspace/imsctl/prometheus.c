@@ -5,8 +5,8 @@
 #include "imsctl/prometheus.h"
 #include "imsctl/member.h"
 
-/* The datapath's figures that may go down. */
-static const char *const gauges[] = { "sets", "compartments", "protected_ports" };
+/* The figures that may go down. */
+static const char *const gauges[] = { "sets", "compartments", "protected_ports", "backlog" };
 
 static void begin_gauge(const char *name, const char *help)
 {
@@ -22,6 +22,8 @@ static void show_group(const char *group, json_t *figures)
 		bool is_gauge = str_index(str_from(name), gauges, ARRAY_SIZE(gauges)) >= 0;
 		char metric[96];
 
+		if (!json_is_integer(value))
+			continue;
 		snprintf(metric, sizeof(metric), "ims_%s_%s%s", group, name,
 			 is_gauge ? "" : "_total");
 		printf("# HELP %s The %s's %s, as in imsctl stats.\n# TYPE %s %s\n%s %lld\n",
@@ -44,4 +46,6 @@ void show_prometheus(json_t *reply)
 	printf("ims_calls %lld\n", number_of(summary, "calls"));
 	show_group("datapath", json_object_get(reply, "counters"));
 	show_group("agent", json_object_get(reply, "agent"));
+	show_group("webhook", json_object_get(reply, "webhook"));
+	show_group("call_records", json_object_get(reply, "call_records"));
 }

@@ -2,6 +2,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 
 #include "imsctl/messages.h"
 #include "imsctl/member.h"
@@ -120,6 +121,26 @@ static void show_drops(json_t *reply, const char *key, const char *cause)
 		printf("  dropped: %lld packet%s %s\n", count, count == 1 ? "" : "s", cause);
 }
 
+static void show_output(json_t *reply, const char *key, const char *label, const char *done)
+{
+	json_t *output = json_object_get(reply, key);
+	json_t *failure = json_object_get(output, "last_failure");
+
+	if (!output)
+		return;
+	printf("%s: %lld waiting, %lld %s, %lld dropped\n", label, number_of(output, "backlog"),
+	       number_of(output, done), done, number_of(output, "dropped"));
+	if (failure)
+		printf("  last failure, %lld s ago: %s\n", time(NULL) - number_of(failure, "time"),
+		       text_of(failure, "reason"));
+}
+
+static void show_outputs(json_t *reply)
+{
+	show_output(reply, "webhook", "webhook", "posted");
+	show_output(reply, "call_records", "call records", "written");
+}
+
 void show_status(json_t *reply)
 {
 	json_t *ues = json_object_get(reply, "ues"), *ue;
@@ -129,6 +150,7 @@ void show_status(json_t *reply)
 	show_drops(reply, "dropped_in_clear",
 		   "in clear at a protected port; a P-CSCF must answer through the SA");
 	show_drops(reply, "dropped_tcp", "of TCP from the P-CSCF; load ims.ko to take them");
+	show_outputs(reply);
 	if (json_array_size(ues) != 1)
 		show_summary(json_object_get(reply, "summary"));
 	json_array_foreach(ues, i, ue)
@@ -178,6 +200,7 @@ void show_stats(json_t *reply)
 	show_counters(json_object_get(reply, "counters"), true);
 	printf("agent:\n");
 	show_counters(json_object_get(reply, "agent"), true);
+	show_outputs(reply);
 }
 
 static void end_with_reason(json_t *object)

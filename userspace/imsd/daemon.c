@@ -51,8 +51,12 @@ int daemon_open_control(struct daemon *daemon, struct error *err)
 {
 	struct agent *agent = &daemon->agent;
 
-	daemon->host =
-		(struct control_host){ &agent->env, find_ue, next_ue, may_register, start_reload };
+	daemon->host = (struct control_host){ .env = &agent->env,
+					      .find_ue = find_ue,
+					      .next_ue = next_ue,
+					      .may_register = may_register,
+					      .reload = start_reload };
+	daemon->reload.host = &daemon->host;
 	daemon->control = control_open(&daemon->host, agent->daemon->control, err);
 	if (!daemon->control)
 		return -EIO;

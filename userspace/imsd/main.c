@@ -11,6 +11,7 @@
 
 #include "base/paths.h"
 #include "base/version.h"
+#include "control/outputs.h"
 #include "imsd/daemon.h"
 #include "imsd/supervisor.h"
 
@@ -84,6 +85,10 @@ static int listen_and_serve(struct daemon *daemon, struct config *config, int si
 	ret = agent_add_all(&daemon->agent, config, err);
 	/* So that the keys of a UE go when a reload removes it. */
 	config_release_ues(config);
+	if (!ret)
+		ret = outputs_check(&config->daemon, err);
+	if (!ret)
+		ret = outputs_configure(&daemon->host, &config->daemon, err);
 	if (!ret)
 		ret = serve(daemon, signal_fd, err);
 	daemon_close_control(daemon);

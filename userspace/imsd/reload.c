@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "base/replace.h"
+#include "control/outputs.h"
 #include "imsd/reload.h"
 
 /* In real time. */
@@ -102,6 +103,8 @@ static int read_config(struct reload *reload, struct error *err)
 				 fixed_keys);
 	if (key)
 		return error_set(err, EINVAL, "%s: a new %s needs a restart", reload->path, key);
+	if (outputs_check(&config->daemon, err))
+		return -EINVAL;
 	config_warn_of_exposure(config, reload->path);
 	agent_reserve_descriptors(reload->agent, config->ue_count);
 	reload->items = calloc(config->ue_count, sizeof(*reload->items));
@@ -134,6 +137,8 @@ static void check_next(struct reload *reload, size_t index)
 	if (index == config->ue_count) {
 		log_set_level(config->daemon.log_level);
 		pacer_set_pace(&env->pacer, config->daemon.pace);
+		if (outputs_configure(reload->host, &config->daemon, &err))
+			fail(reload, &err);
 		enter(reload, RELOAD_STOPPING_CHANGED);
 	} else if (account_check(env->datapath, &config->ues[index]->ue, &err)) {
 		refuse(reload, &err);

@@ -22,6 +22,7 @@ enum reload_state {
 
 struct reload {
 	struct agent *agent;
+	struct control_host *host;
 	const char *path;
 	void (*observer)(void *ctx, const struct reload_outcome *outcome);
 	void *observer_ctx;

@@ -113,6 +113,7 @@ void ledger_write(struct buf *out, const struct ledger *ledger)
 
 	buf_printf(&content, "version %u\nlast_id %u\n", FORMAT_VERSION, ledger->last_id);
 	write_text(&content, "gateway", ledger->gateway);
+	write_text(&content, "posted", ledger->posted);
 	for (size_t i = 0; i < ledger->deleted.len; i += ENTRY_KEY_SIZE)
 		write_digest(&content, "deleted", ledger->deleted.data + i);
 	seal(out, &content);
@@ -130,6 +131,8 @@ int ledger_parse(struct str file, struct ledger *ledger)
 			ledger->last_id = MAX(ledger->last_id, id);
 		else if (str_is(name, "gateway"))
 			ret = str_keep(&ledger->gateway, value);
+		else if (str_is(name, "posted"))
+			ret = str_keep(&ledger->posted, value);
 		else if (str_is(name, "deleted") && hex_decode(key, sizeof(key), value))
 			ledger_add_deleted(ledger, key);
 	}
@@ -155,5 +158,6 @@ bool ledger_has_deleted(const struct ledger *ledger, const u8 *key)
 void ledger_clear(struct ledger *ledger)
 {
 	buf_free(&ledger->deleted);
+	str_release(&ledger->posted);
 	str_release(&ledger->gateway);
 }

@@ -28,6 +28,7 @@ struct entry {
 struct ledger {
 	u32 last_id;
 	struct buf deleted; /* the keys of the last deliveries to go, oldest first */
+	struct str posted; /* as in posted.h, only while the ledger is read or written */
 	struct str gateway; /* the one whose SMS was refused for lack of room, if any */
 };
 

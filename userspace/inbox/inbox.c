@@ -7,6 +7,7 @@
 #include "inbox/directory.h"
 #include "inbox/inbox.h"
 #include "inbox/load.h"
+#include "inbox/posted.h"
 #include "sms/purpose.h"
 
 struct inbox {
@@ -215,9 +216,14 @@ static int pass_result(struct inbox *inbox, struct job *job, int result)
 
 static int save_ledger(struct inbox *inbox, struct job *job, int result)
 {
-	struct buf file = { 0 };
+	struct buf file = { 0 }, posted = { 0 };
+	struct ledger ledger = inbox->ledger;
 
-	ledger_write(&file, &inbox->ledger);
+	posted_write(&posted, &inbox->messages);
+	ledger.posted = buf_str(&posted);
+	ledger_write(&file, &ledger);
+	file.failed |= posted.failed;
+	buf_free(&posted);
 	job->step = pass_result;
 	result = file.failed ? -ENOMEM :
 			       directory_write(&inbox->directory, LEDGER_NAME, buf_str(&file));
@@ -225,8 +231,8 @@ static int save_ledger(struct inbox *inbox, struct job *job, int result)
 	return result;
 }
 
-/* The messages are gone all the same: it must be possible to delete on a full disk. */
-static int finish_deleting(struct inbox *inbox, struct job *job, int result)
+/* The change stands all the same: it must be possible to delete on a full disk. */
+static int finish_saving(struct inbox *inbox, struct job *job, int result)
 {
 	if (result)
 		log_warning("cannot write %s/" LEDGER_NAME ": %s", inbox->directory.path.p,
@@ -234,10 +240,18 @@ static int finish_deleting(struct inbox *inbox, struct job *job, int result)
 	return 0;
 }
 
+static int try_saving_ledger(struct inbox *inbox, struct job *job, int result)
+{
+	result = save_ledger(inbox, job, 0);
+	job->step = finish_saving;
+	return result == -EINPROGRESS ? result : finish_saving(inbox, job, result);
+}
+
 static void forget_first_delivery(struct inbox *inbox, struct job *job)
 {
 	struct delivery *delivery = message_first(job->message);
 
+	message_revoke_handle(job->message);
 	ledger_add_deleted(&inbox->ledger, delivery->entry.key);
 	inbox->count--;
 	inbox->bytes -= delivery->size;
@@ -275,11 +289,7 @@ static int delete_next(struct inbox *inbox, struct job *job, int result)
 		return directory_remove(
 			&inbox->directory,
 			delivery_file_name(job->message->id, message_first(job->message)).text);
-	if (!job->result.deleted)
-		return 0;
-	result = save_ledger(inbox, job, 0);
-	job->step = finish_deleting;
-	return result == -EINPROGRESS ? result : finish_deleting(inbox, job, result);
+	return job->result.deleted ? try_saving_ledger(inbox, job, 0) : 0;
 }
 
 static int delete_first(struct inbox *inbox, struct job *job, int result)
@@ -305,6 +315,17 @@ int inbox_delete(struct inbox *inbox, u32 id, inbox_done_fn *done, void *ctx)
 					  .ctx = ctx,
 					  .id = id,
 					  .asked_at = inbox->additions });
+}
+
+void inbox_mark_posted(struct inbox *inbox, struct message *message)
+{
+	message->posted = true;
+	/* Either of these has yet to write the ledger. */
+	list_for_each_entry(struct job, job, &inbox->jobs, link)
+		if (job->step == try_saving_ledger ||
+		    (job->step == begin_deleting && job->id == message->id))
+			return;
+	queue(inbox, (struct job){ .step = try_saving_ledger });
 }
 
 static int probe(struct inbox *inbox, struct job *job, int result)
@@ -357,6 +378,8 @@ struct inbox *inbox_open(struct loop *loop, const char *path, u32 limit, struct 
 	list_for_each_entry(struct message, message, &inbox->messages, link)
 		list_for_each_entry(struct delivery, delivery, &message->deliveries, link)
 			count_delivery(inbox, delivery);
+	posted_mark(&inbox->messages, inbox->ledger.posted);
+	str_release(&inbox->ledger.posted);
 	return inbox;
 }
 
@@ -366,6 +389,8 @@ void inbox_close(struct inbox *inbox)
 		return;
 	inbox->closed = true;
 	timer_stop(&inbox->next_job);
+	list_for_each_entry(struct message, message, &inbox->messages, link)
+		message_revoke_handle(message);
 	if (inbox->directory.step != DIRECTORY_IDLE)
 		return;
 	list_for_each_entry_safe(struct job, job, &inbox->jobs, link)

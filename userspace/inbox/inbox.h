@@ -41,6 +41,9 @@ int inbox_delete(struct inbox *inbox, u32 id, inbox_done_fn *done, void *ctx);
 /* Succeeds if the inbox and the disk both have room. */
 int inbox_probe(struct inbox *inbox, inbox_done_fn *done, void *ctx);
 
+/* A webhook has taken it. That is saved if the disk allows. */
+void inbox_mark_posted(struct inbox *inbox, struct message *message);
+
 /* The gateway that waits to hear of room, or STR_NONE. It is saved if the disk allows. */
 struct str inbox_gateway(const struct inbox *inbox);
 void inbox_set_gateway(struct inbox *inbox, struct str uri);

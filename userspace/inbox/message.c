@@ -51,6 +51,30 @@ void message_free(struct message *message)
 	free(message);
 }
 
+void message_handle_take(struct message_handle *handle, struct message *message,
+			 void (*gone)(struct message_handle *handle))
+{
+	*handle = (struct message_handle){ message, gone };
+	message->handle = handle;
+}
+
+void message_handle_release(struct message_handle *handle)
+{
+	if (handle->message)
+		handle->message->handle = NULL;
+	handle->message = NULL;
+}
+
+void message_revoke_handle(struct message *message)
+{
+	struct message_handle *handle = message->handle;
+
+	if (!handle)
+		return;
+	message_handle_release(handle);
+	handle->gone(handle);
+}
+
 const struct delivery *message_part(const struct message *message, unsigned int number)
 {
 	list_for_each_entry(struct delivery, delivery, &message->deliveries, link)

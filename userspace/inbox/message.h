@@ -16,10 +16,18 @@ struct delivery {
 	char file[];
 };
 
+/* For one who waits to use a message. It is emptied, and @gone is called, before that goes. */
+struct message_handle {
+	struct message *message;
+	void (*gone)(struct message_handle *handle);
+};
+
 struct message {
 	struct list link;
 	u32 id;
 	u8 count;
+	bool posted; /* a webhook has taken it */
+	struct message_handle *handle; /* or NULL */
 	u64 stored_at; /* the inbox's count of additions at its last part; 0 if loaded */
 	struct list deliveries; /* in the order of their parts */
 };
@@ -38,6 +46,12 @@ int delivery_new(struct str file, struct delivery **delivery);
 
 struct message *message_new(u32 id);
 void message_free(struct message *message);
+
+/* A message has one handle at most. */
+void message_handle_take(struct message_handle *handle, struct message *message,
+			 void (*gone)(struct message_handle *handle));
+void message_handle_release(struct message_handle *handle);
+void message_revoke_handle(struct message *message);
 
 static inline struct delivery *message_first(const struct message *message)
 {

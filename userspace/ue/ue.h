@@ -47,6 +47,8 @@ bool ue_has_ussd_session(const struct ue *ue);
 /* @message may be INBOX_ALL. It ends as a request does. */
 int ue_delete_messages(struct ue *ue, u32 message, u32 *id, struct error *err);
 const struct list *ue_messages(const struct ue *ue);
+/* As inbox_mark_posted(). */
+void ue_mark_posted(struct ue *ue, struct message *message);
 
 /* Each takes a call's @id, or 0 for the only one that fits, and first stores the one it chose. */
 int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct error *err);

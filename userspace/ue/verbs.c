@@ -112,6 +112,11 @@ int ue_delete_messages(struct ue *ue, u32 message, u32 *id, struct error *err)
 	return messaging_delete(ue->messaging, message, id, err);
 }
 
+void ue_mark_posted(struct ue *ue, struct message *message)
+{
+	messaging_mark_posted(ue->messaging, message);
+}
+
 const struct list *ue_messages(const struct ue *ue)
 {
 	return messaging_list(ue->messaging);

@@ -42,6 +42,8 @@ void call_set_state(struct call *call, enum call_state state, u16 status)
 	if (state == CALL_ACTIVE)
 		ua_log(INFO, call_ua(call), "call %u with %s is active", call->info.id,
 		       call->info.remote);
+	if (state == CALL_ACTIVE && !call->info.answer_ms)
+		call->info.answer_ms = wall_clock_ms();
 	call->info.state = state;
 	voice_review(call);
 	call_announce(call, false, status, NULL);
@@ -155,6 +157,7 @@ struct call *call_new(struct calls *calls, struct str remote, bool incoming)
 	call->calls = calls;
 	call->info.id = ua_new_id(calls->ua);
 	call->info.incoming = incoming;
+	call->info.start_ms = wall_clock_ms();
 	list_add_tail(&call->link, &calls->all);
 	registration_call_began(calls->registration);
 	timer_init(&call->ring, ua_timers(calls->ua), on_ring_timeout);

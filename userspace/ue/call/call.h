@@ -53,6 +53,7 @@ struct call {
 	struct timer ring;
 	struct sip_session *session; /* NULL in the CS domain, as is the stream */
 	struct stream *stream;
+	struct stream_status last_media;
 	u32 digits_request; /* while they are being sent */
 };
 

@@ -104,6 +104,18 @@ int voice_set_sound(struct call *call, const struct sound_spec *spec, struct err
 	return ret;
 }
 
+/* The stream stops with our BYE, and the call's record is written after the response. */
+static void stop_stream(struct call *call)
+{
+	struct stream_status status;
+
+	if (stream_status(call->stream, &status)) {
+		call->last_media = status;
+		call->info.last_media = &call->last_media;
+	}
+	stream_update(call->stream, NULL, VOICE_NONE);
+}
+
 void voice_review(struct call *call)
 {
 	const struct sdp_agreement *agreed;
@@ -112,7 +124,7 @@ void voice_review(struct call *call)
 		return;
 	agreed = sip_session_agreement(call->session);
 	if (!agreed)
-		stream_update(call->stream, NULL, VOICE_NONE);
+		stop_stream(call);
 	else if (agreed->local.holding)
 		stream_update(call->stream, &agreed->params, VOICE_NONE);
 	else

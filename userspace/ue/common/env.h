@@ -10,6 +10,7 @@
 
 struct message;
 struct stream;
+struct stream_status;
 struct ue;
 
 enum ue_state {
@@ -41,6 +42,8 @@ struct call_info {
 	const char *diverted_from; /* a URI, or NULL */
 	const char *diversion_reason; /* with that */
 	const struct stream *stream; /* or NULL */
+	const struct stream_status *last_media; /* when @stream last stopped, or NULL */
+	u64 start_ms, answer_ms; /* since 1970; the second is 0 until it is active */
 };
 
 enum ussd_state {

@@ -179,6 +179,11 @@ const char *messaging_types(const struct messaging *messaging)
 	return messaging->ua->config->sms ? "text/plain, " SMS_TYPE : "text/plain";
 }
 
+void messaging_mark_posted(struct messaging *messaging, struct message *message)
+{
+	inbox_mark_posted(messaging->store.inbox, message);
+}
+
 const struct list *messaging_list(const struct messaging *messaging)
 {
 	return inbox_messages(messaging->store.inbox);

@@ -29,6 +29,7 @@ int messaging_send_sms(struct messaging *messaging, const struct sms_request *re
 		       struct error *err);
 int messaging_delete(struct messaging *messaging, u32 message, u32 *id, struct error *err);
 const struct list *messaging_list(const struct messaging *messaging);
+void messaging_mark_posted(struct messaging *messaging, struct message *message);
 
 /* Ends all that wait to be sent, with a failure. */
 void messaging_drop(struct messaging *messaging, const char *why);
