@@ -14,6 +14,7 @@ struct reader {
 	struct section *section;
 	struct accounts_section *accounts; /* if @section is one's */
 	struct accounts_section **next_accounts;
+	struct trunk_section **next_trunk;
 	size_t capacity;
 };
 
@@ -59,25 +60,42 @@ static int open_accounts(struct reader *reader, struct str name, struct error *e
 	return 0;
 }
 
+static int open_trunk(struct reader *reader, struct str name, struct error *err)
+{
+	struct trunk_section *trunk = trunk_section_new(name);
+
+	if (!trunk)
+		return error_set(err, ENOMEM, "out of memory");
+	*reader->next_trunk = trunk;
+	reader->next_trunk = &trunk->next;
+	reader->section = &trunk->section;
+	return 0;
+}
+
 static int on_section(void *ctx, struct str kind, struct str name, unsigned int line,
 		      struct error *err)
 {
+	static int (*const openers[])(struct reader *, struct str,
+				      struct error *) = { open_ue, open_accounts, open_trunk };
+	static const char *const kinds[] = { "ue", "accounts", "trunk" };
+	int index = str_index(kind, kinds, ARRAY_SIZE(kinds));
 	struct reader *reader = ctx;
 
 	reader->accounts = NULL;
-	if (str_is(kind, "ue") || str_is(kind, "accounts")) {
+	if (index >= 0) {
 		if (!section_is_name(name))
 			return error_set(
 				err, EINVAL,
 				"write [%.*s NAME], with a name of at most %d letters, digits and -_.+@",
 				STR_ARG(kind), SECTION_MAX_NAME);
-		if ((str_is(kind, "ue") ? open_ue : open_accounts)(reader, name, err))
+		if (openers[index](reader, name, err))
 			return -EINVAL;
 	} else if (str_is(kind, "daemon") && !name.len) {
 		reader->section = &reader->config->daemon.section;
 	} else {
-		return error_set(err, EINVAL,
-				 "unknown section; write [daemon], [ue NAME] or [accounts NAME]");
+		return error_set(
+			err, EINVAL,
+			"unknown section; write [daemon], [ue NAME], [accounts NAME] or [trunk NAME]");
 	}
 	reader->section->line = line;
 	return 0;
@@ -95,7 +113,9 @@ static int parse(struct config *config, const char *path, struct error *err)
 {
 	static const struct inifile_ops ops = { on_section, on_setting,
 						"put [daemon] or [ue NAME] above this line" };
-	struct reader reader = { .config = config, .next_accounts = &config->accounts };
+	struct reader reader = { .config = config,
+				 .next_accounts = &config->accounts,
+				 .next_trunk = &config->trunks };
 	int ret = inifile_read(path, &ops, &reader, err);
 
 	for (struct accounts_section *accounts = config->accounts; accounts && !ret;
@@ -208,6 +228,37 @@ static int complete_ues(struct config *config, const char *path, struct error *e
 	return ret;
 }
 
+static bool has_ue(const struct config *config, struct str name)
+{
+	for (size_t i = 0; i < config->ue_count; i++)
+		if (str_eq(name, name_of(config->ues[i])))
+			return true;
+	return false;
+}
+
+static int complete_trunk(const struct config *config, struct trunk_section *section,
+			  struct error *err)
+{
+	const struct trunk_config *trunk = &section->trunk;
+
+	for (const struct trunk_section *other = config->trunks; other != section;
+	     other = other->next)
+		if (!strcmp(other->trunk.name, trunk->name) ||
+		    addr_equal(&other->trunk.listen, &trunk->listen))
+			return error_set(
+				err, EINVAL,
+				"has the name or the listen of the trunk on line %u; give each its own",
+				other->section.line);
+	for (struct str rest = str_from(trunk->ues); rest.len;) {
+		struct str name = str_cut(&rest, ',');
+
+		if (!has_ue(config, name))
+			return error_set(err, EINVAL, "has %.*s in ue, and there is no such UE",
+					 STR_ARG(name));
+	}
+	return trunk_section_complete(section, err);
+}
+
 static int complete(struct config *config, const char *path, struct error *err)
 {
 	if (!config->ue_count)
@@ -216,6 +267,13 @@ static int complete(struct config *config, const char *path, struct error *err)
 				 path);
 	if (daemon_section_complete(&config->daemon, err)) {
 		error_prefix(err, "%s:%u: [daemon] ", path, config->daemon.section.line);
+		return -EINVAL;
+	}
+	for (struct trunk_section *trunk = config->trunks; trunk; trunk = trunk->next) {
+		if (!complete_trunk(config, trunk, err))
+			continue;
+		error_prefix(err, "%s:%u: [trunk %s] ", path, trunk->section.line,
+			     trunk->trunk.name);
 		return -EINVAL;
 	}
 	return complete_ues(config, path, err);
@@ -272,6 +330,12 @@ void config_release_ues(struct config *config)
 void config_clear(struct config *config)
 {
 	config_release_ues(config);
+	while (config->trunks) {
+		struct trunk_section *trunk = config->trunks;
+
+		config->trunks = trunk->next;
+		trunk_section_free(trunk);
+	}
 	if (config->daemon.section.type)
 		section_clear(&config->daemon.section);
 }
@@ -303,6 +367,8 @@ void config_find_exposure(const struct config *config, const char *path, exposur
 			check_exposure(last, fn, ctx);
 		}
 	}
+	for (const struct trunk_section *trunk = config->trunks; trunk; trunk = trunk->next)
+		in_main_file |= section_has_secret(&trunk->section);
 	if (in_main_file)
 		check_exposure(path, fn, ctx);
 }
@@ -329,4 +395,8 @@ void config_show(const struct config *config, struct buf *out)
 	for (const struct accounts_section *accounts = config->accounts; accounts;
 	     accounts = accounts->next)
 		accounts_show(accounts, out);
+	for (const struct trunk_section *trunk = config->trunks; trunk; trunk = trunk->next) {
+		buf_printf(out, "\n[trunk %s]\n", trunk->trunk.name);
+		section_show(&trunk->section, "", out);
+	}
 }

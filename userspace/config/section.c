@@ -26,13 +26,12 @@ static const char *const idr_names[] = { "apn", "fqdn" };
 const char *const access_names[] = { "modem", "epdg" };
 static const char *const transport_names[] = { "udp", "tcp" };
 
-#define FIELD(owner, field) .offset = offsetof(owner, field), .size = sizeof(((owner *)0)->field)
 #define DAEMON(key, field, type) \
-	.name = (key), .kind = &setting_##type, FIELD(struct daemon_section, field)
-#define UE(key, field, type) .name = (key), .kind = &setting_##type, FIELD(struct ue_section, field)
+	.name = (key), .kind = &setting_##type, SETTING_FIELD(struct daemon_section, field)
+#define UE(key, field, type) \
+	.name = (key), .kind = &setting_##type, SETTING_FIELD(struct ue_section, field)
 #define OPERATOR(key, field, type) UE(key, field, type), .in_profile = true
 #define RANGE(low, high) .min = (low), .max = (high)
-#define NAMES(list) .names = (list), .max = ARRAY_SIZE(list) - 1
 
 static const struct setting daemon_settings[] = {
 	{ DAEMON("datapath", datapath, choice), NAMES(datapath_names) },
@@ -215,6 +214,9 @@ static int refuse_key(struct str key, struct error *err)
 				 STR_ARG(key));
 	if (find_setting(ue_settings, ARRAY_SIZE(ue_settings), key) >= 0)
 		return error_set(err, EINVAL, "%.*s belongs in a [ue NAME] section; move it there",
+				 STR_ARG(key));
+	if (str_is(key, "listen") || str_is(key, "peer"))
+		return error_set(err, EINVAL, "%.*s belongs in a [trunk NAME] section",
 				 STR_ARG(key));
 	if (str_is(key, "file") || str_is(key, "ignore"))
 		return error_set(err, EINVAL, "%.*s belongs in an [accounts NAME] section",

@@ -27,6 +27,10 @@ struct setting {
 	bool in_profile; /* it depends on the operator, and can change with the card */
 };
 
+#define SETTING_FIELD(owner, field) \
+	.offset = offsetof(owner, field), .size = sizeof(((owner *)0)->field)
+#define NAMES(list) .names = (list), .max = ARRAY_SIZE(list) - 1
+
 /* For kinds that add a check to setting_text. */
 int setting_parse_text(const struct setting *setting, void *field, struct str value,
 		       struct error *err);

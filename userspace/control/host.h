@@ -19,6 +19,7 @@ struct reload_outcome {
 
 struct call_records;
 struct webhook;
+struct trunk;
 
 struct control_host {
 	struct ue_env *env;
@@ -30,6 +31,8 @@ struct control_host {
 	int (*may_register)(struct control_host *host, const struct ue *ue, struct error *err);
 	/* Unless it fails, control_reload_done() follows from the event loop. */
 	int (*reload)(struct control_host *host, struct error *err);
+	/* NULL past the last. */
+	const struct trunk *(*trunk_at)(struct control_host *host, size_t index);
 
 	/* outputs.h sets these. Each is NULL unless it is configured. */
 	struct webhook *webhook;

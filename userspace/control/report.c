@@ -5,6 +5,7 @@
 #include "control/json.h"
 #include "control/report.h"
 #include "control/summary.h"
+#include "control/trunk.h"
 #include "control/tunnel.h"
 #include "control/voice.h"
 
@@ -94,6 +95,7 @@ json_t *report_status(struct control_host *host, const struct ue *only)
 			   datapath_dropped_in_clear(host->env->datapath));
 	report_add_nonzero(reply, "dropped_tcp", datapath_dropped_tcp(host->env->datapath));
 	add_new(reply, "summary", summary_report(host, only));
+	trunks_report(host, reply);
 	return reply;
 }
 
@@ -173,6 +175,7 @@ json_t *report_stats(struct control_host *host)
 
 	add_agent_counters(add_new(reply, "agent", json_object()), &host->env->counters);
 	add_new(reply, "summary", summary_report(host, NULL));
+	trunks_report(host, reply);
 	if (!ret)
 		return reply;
 	json_decref(reply);

@@ -32,6 +32,28 @@ static void show_group(const char *group, json_t *figures)
 	}
 }
 
+/* A name has no character that a label must escape. */
+static void show_trunks(json_t *trunks)
+{
+	json_t *trunk, *unused;
+	const char *name;
+	size_t i;
+
+	if (json_array_size(trunks))
+		begin_gauge("trunk_calls", "Calls through a trunk.");
+	json_array_foreach(trunks, i, trunk)
+		printf("ims_trunk_calls{trunk=\"%s\"} %lld\n", text_of(trunk, "name"),
+		       number_of(trunk, "calls"));
+	json_object_foreach(json_object_get(json_array_get(trunks, 0), "counters"), name, unused) {
+		printf("# HELP ims_trunk_%s_total A trunk's %s, as in imsctl stats.\n", name, name);
+		printf("# TYPE ims_trunk_%s_total counter\n", name);
+		json_array_foreach(trunks, i, trunk)
+			printf("ims_trunk_%s_total{trunk=\"%s\"} %lld\n", name,
+			       text_of(trunk, "name"),
+			       number_of(json_object_get(trunk, "counters"), name));
+	}
+}
+
 void show_prometheus(json_t *reply)
 {
 	json_t *summary = json_object_get(reply, "summary"), *count;
@@ -48,4 +70,5 @@ void show_prometheus(json_t *reply)
 	show_group("agent", json_object_get(reply, "agent"));
 	show_group("webhook", json_object_get(reply, "webhook"));
 	show_group("call_records", json_object_get(reply, "call_records"));
+	show_trunks(json_object_get(reply, "trunks"));
 }

@@ -141,9 +141,28 @@ static void show_outputs(json_t *reply)
 	show_output(reply, "call_records", "call records", "written");
 }
 
+static void show_trunk(json_t *trunk)
+{
+	const char *name;
+	json_t *value;
+
+	printf("\ntrunk %s: %s\n", text_of(trunk, "name"), text_of(trunk, "state"));
+	show_text(trunk, "listen", "listens on");
+	show_text(trunk, "peer", "peer");
+	if (!json_object_get(trunk, "peer"))
+		printf("  phones registered: %lld\n", number_of(trunk, "contacts"));
+	printf("  calls: %lld\n", number_of(trunk, "calls"));
+	if (number_of(trunk, "waiting_messages"))
+		printf("  messages waiting: %lld\n", number_of(trunk, "waiting_messages"));
+	show_text(trunk, "reason", "reason");
+	json_object_foreach(json_object_get(trunk, "counters"), name, value)
+		if (json_integer_value(value))
+			printf("  %s: %lld\n", name, json_integer_value(value));
+}
+
 void show_status(json_t *reply)
 {
-	json_t *ues = json_object_get(reply, "ues"), *ue;
+	json_t *ues = json_object_get(reply, "ues"), *ue, *trunk;
 	size_t i;
 
 	show_datapath(reply);
@@ -155,6 +174,8 @@ void show_status(json_t *reply)
 		show_summary(json_object_get(reply, "summary"));
 	json_array_foreach(ues, i, ue)
 		show_ue(ue);
+	json_array_foreach(json_object_get(reply, "trunks"), i, trunk)
+		show_trunk(trunk);
 }
 
 static void show_counters(json_t *counters, bool with_zeros)

@@ -37,9 +37,17 @@ static int start_reload(struct control_host *host, struct error *err)
 	return 0;
 }
 
-static void on_ue_event(void *control, struct ue *ue, const struct ue_event *event)
+static const struct trunk *trunk_at(struct control_host *host, size_t index)
 {
-	control_ue_event(control, ue, event);
+	return trunks_at(&container_of(host, struct daemon, host)->trunks, index);
+}
+
+static void on_ue_event(void *ctx, struct ue *ue, const struct ue_event *event)
+{
+	struct daemon *daemon = ctx;
+
+	control_ue_event(daemon->control, ue, event);
+	trunks_ue_event(&daemon->trunks, ue, event);
 }
 
 static void on_reloaded(void *control, const struct reload_outcome *outcome)
@@ -55,13 +63,14 @@ int daemon_open_control(struct daemon *daemon, struct error *err)
 					      .find_ue = find_ue,
 					      .next_ue = next_ue,
 					      .may_register = may_register,
-					      .reload = start_reload };
+					      .reload = start_reload,
+					      .trunk_at = trunk_at };
 	daemon->reload.host = &daemon->host;
 	daemon->control = control_open(&daemon->host, agent->daemon->control, err);
 	if (!daemon->control)
 		return -EIO;
 	agent->observer = on_ue_event;
-	agent->observer_ctx = daemon->control;
+	agent->observer_ctx = daemon;
 	daemon->reload.observer = on_reloaded;
 	daemon->reload.observer_ctx = daemon->control;
 	return 0;

@@ -8,6 +8,7 @@
 
 struct daemon {
 	struct agent agent;
+	struct trunks trunks;
 	struct reload reload;
 	struct control_host host;
 	struct control *control;

@@ -37,6 +37,7 @@ static void on_signal(struct watch *watch, unsigned int events)
 	if (info.ssi_signo != SIGHUP) {
 		log_info("stopping");
 		supervisor_tell_stopping();
+		trunks_stop(&daemon->trunks);
 		agent_stop(&daemon->agent);
 	} else if (!daemon->agent.stopping) {
 		reload_start(&daemon->reload);
@@ -90,7 +91,10 @@ static int listen_and_serve(struct daemon *daemon, struct config *config, int si
 	if (!ret)
 		ret = outputs_configure(&daemon->host, &config->daemon, err);
 	if (!ret)
+		ret = trunks_configure(&daemon->trunks, config, err);
+	if (!ret)
 		ret = serve(daemon, signal_fd, err);
+	trunks_close(&daemon->trunks);
 	daemon_close_control(daemon);
 	return ret;
 }
@@ -105,7 +109,8 @@ static int run(struct config *config, const char *path, struct error *err)
 	log_set_level(config->daemon.log_level);
 	ret = agent_open(&daemon.agent, config, err);
 	if (!ret) {
-		reload_init(&daemon.reload, &daemon.agent, path);
+		trunks_init(&daemon.trunks, &daemon.agent);
+		reload_init(&daemon.reload, &daemon.trunks, path);
 		ret = listen_and_serve(&daemon, config, signal_fd, err);
 		reload_clear(&daemon.reload);
 	}

@@ -137,6 +137,7 @@ static void check_next(struct reload *reload, size_t index)
 	if (index == config->ue_count) {
 		log_set_level(config->daemon.log_level);
 		pacer_set_pace(&env->pacer, config->daemon.pace);
+		pacer_set_pace(env->tunnels.pacer, config->daemon.pace);
 		if (outputs_configure(reload->host, &config->daemon, &err))
 			fail(reload, &err);
 		enter(reload, RELOAD_STOPPING_CHANGED);
@@ -238,10 +239,15 @@ static void start(struct reload *reload, const struct ue_section *section, struc
 
 static void start_next(struct reload *reload, size_t index)
 {
-	if (index == reload->config.ue_count)
+	struct error err;
+
+	if (index == reload->config.ue_count) {
+		if (trunks_configure(reload->trunks, &reload->config, &err))
+			fail(reload, &err);
 		enter(reload, RELOAD_FREEING);
-	else if (reload->items[index].account)
+	} else if (reload->items[index].account) {
 		start(reload, reload->config.ues[index], &reload->items[index]);
+	}
 }
 
 static void finish(struct reload *reload)
@@ -297,9 +303,11 @@ void reload_start(struct reload *reload)
 	begin(reload);
 }
 
-void reload_init(struct reload *reload, struct agent *agent, const char *path)
+void reload_init(struct reload *reload, struct trunks *trunks, const char *path)
 {
-	*reload = (struct reload){ .agent = agent, .path = path };
+	struct agent *agent = trunks->agent;
+
+	*reload = (struct reload){ .agent = agent, .trunks = trunks, .path = path };
 	timer_init(&reload->step, loop_timers(agent->env.loop), on_step);
 }
 

@@ -4,7 +4,7 @@
 #define IMSD_RELOAD_H
 
 #include "base/worker.h"
-#include "imsd/agent.h"
+#include "imsd/trunks.h"
 
 /* In their order. Each takes one UE in a step, unless it waits or runs on the worker. */
 enum reload_state {
@@ -23,6 +23,7 @@ enum reload_state {
 struct reload {
 	struct agent *agent;
 	struct control_host *host;
+	struct trunks *trunks;
 	const char *path;
 	void (*observer)(void *ctx, const struct reload_outcome *outcome);
 	void *observer_ctx;
@@ -42,7 +43,7 @@ struct reload {
 };
 
 /* It must stay in place until agent_close() has returned. */
-void reload_init(struct reload *reload, struct agent *agent, const char *path);
+void reload_init(struct reload *reload, struct trunks *trunks, const char *path);
 /* Comes before agent_close(). */
 void reload_clear(struct reload *reload);
 

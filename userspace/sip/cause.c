@@ -47,3 +47,13 @@ void sip_describe_response(struct error *text, const struct sip_message *respons
 	error_format(&status, "%u %.*s", response->status, STR_ARG(response->reason));
 	sip_explain(text, status.text, response);
 }
+
+u8 sip_q850_cause(const struct sip_message *msg)
+{
+	u32 cause = 0;
+
+	sip_for_each_value(it, msg, SIP_H_REASON)
+		if (str_is(sip_base_value(it.value), "Q.850"))
+			str_to_u32(sip_param(it.value, "cause"), INT8_MAX, &cause);
+	return (u8)cause;
+}

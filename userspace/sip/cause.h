@@ -12,4 +12,7 @@ void sip_explain(struct error *text, const char *lead, const struct sip_message 
 /* The same, with the status and the phrase of @response as the lead. */
 void sip_describe_response(struct error *text, const struct sip_message *response);
 
+/* That of its Reason for Q.850, or 0. */
+u8 sip_q850_cause(const struct sip_message *msg);
+
 #endif

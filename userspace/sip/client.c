@@ -279,6 +279,11 @@ void sip_client_abort(struct sip_client **handle)
 	destroy(client);
 }
 
+const struct sip_flow *sip_client_flow(const struct sip_client *client)
+{
+	return &client->flow;
+}
+
 struct sip_message *sip_client_request(const struct sip_client *client)
 {
 	return client->request;
@@ -390,7 +395,7 @@ static void acknowledge_failure(struct sip_client *client, const struct sip_mess
 	sip_acks_send(&client->acks, client->ep, response, &text, &client->flow);
 }
 
-/* RFC 3261 22.3: the same request with the next number. It takes the owner along. */
+/* RFC 3261 22.2, 22.3: the same request with the next number. It takes the owner along. */
 static bool send_with_credentials(struct sip_client *client, const struct sip_message *request,
 				  const struct sip_message *response, struct sip_client_owner owner)
 {
@@ -399,8 +404,11 @@ static bool send_with_credentials(struct sip_client *client, const struct sip_me
 	struct sip_endpoint *ep = client->ep;
 	struct buf draft = { 0 };
 
-	if (response->status != 407 || !ep->ops->authorize || client->cancelled ||
-	    request->method == SIP_REGISTER || sip_header(request, SIP_H_PROXY_AUTHORIZATION).p)
+	if ((response->status != 401 && response->status != 407) || !ep->ops->authorize ||
+	    client->cancelled ||
+	    sip_header(request,
+		       response->status == 401 ? SIP_H_AUTHORIZATION : SIP_H_PROXY_AUTHORIZATION)
+		    .p)
 		return false;
 	buf_add_str(&draft, str_span(request->text.p, number.p));
 	buf_printf(&draft, "%u %.*s\r\n", owner.cseq ? *owner.cseq + 1 : request->cseq + 1,

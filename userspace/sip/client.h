@@ -45,6 +45,7 @@ int sip_client_ack(struct sip_client *client, const struct sip_message *response
 		   const struct sip_flow *flow);
 
 struct sip_message *sip_client_request(const struct sip_client *client);
+const struct sip_flow *sip_client_flow(const struct sip_client *client);
 
 /* An INVITE keeps the last CSeq of an early dialog that is given up, since its 2xx may yet come. */
 void sip_client_keep_cseq(struct sip_client *client, struct str to_tag, u32 cseq);

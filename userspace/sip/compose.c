@@ -104,6 +104,19 @@ void sip_write_initial_head(struct buf *out, const struct sip_request_head *head
 	buf_free(&to);
 }
 
+void sip_write_repeated_head(struct buf *out, const struct sip_message *previous)
+{
+	sip_write_request_head(out, &(struct sip_request_head){
+					    .method = previous->method,
+					    .uri = previous->uri.text,
+					    .route = sip_header(previous, SIP_H_ROUTE),
+					    .from = previous->from.text,
+					    .to = previous->to.text,
+					    .call_id = previous->call_id,
+					    .cseq = previous->cseq + 1,
+				    });
+}
+
 /* RFC 3261 18.2.1, and RFC 3581 where the client asks for its port. */
 static void write_top_via(struct buf *out, const struct sip_message *request, struct str line,
 			  const struct addr *source)

@@ -38,6 +38,9 @@ void sip_write_request_head(struct buf *out, const struct sip_request_head *head
 /* The same for a request outside a dialog: @from and @to are bare URIs, and From gets a new tag. */
 void sip_write_initial_head(struct buf *out, const struct sip_request_head *head);
 
+/* The same for a request that follows @previous, to correct it (RFC 3261 8.1.3.5). */
+void sip_write_repeated_head(struct buf *out, const struct sip_message *previous);
+
 /*
  * The status line and the headers that a response takes from @request, which came from @source
  * (RFC 3261 8.2.6.2, 18.2.1). @reason may be NULL. @to_tag is added if the request has none.

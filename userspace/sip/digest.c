@@ -2,7 +2,9 @@
 #include <errno.h>
 #include <openssl/evp.h>
 #include <stdio.h>
+#include <stdlib.h>
 
+#include "base/bytes.h"
 #include "base/encoding.h"
 #include "sip/digest.h"
 #include "sip/syntax.h"
@@ -154,4 +156,51 @@ void digest_write(struct buf *out, const struct digest_challenge *challenge,
 	if (challenge->qop && request->password.p)
 		buf_printf(out, ", qop=%s, nc=%08x, cnonce=\"%s\"", qop_names[challenge->qop],
 			   request->count, request->cnonce);
+}
+
+static struct str view_param(struct str params, const char *name)
+{
+	return sip_strip_quotes(sip_auth_param(params, name));
+}
+
+bool digest_answer_parse(struct digest_answer *answer, struct str value)
+{
+	bool is_digest = str_is(sip_take_token(&value), "Digest");
+	struct str qop = view_param(value, "qop"), algorithm = view_param(value, "algorithm");
+	u8 count[sizeof(answer->count)] = { 0xff, 0xff, 0xff, 0xff };
+
+	*answer = (struct digest_answer){
+		.challenge = { .realm = view_param(value, "realm"),
+			       .nonce = view_param(value, "nonce"),
+			       .qop = qop.p ? DIGEST_QOP_AUTH : DIGEST_QOP_NONE },
+		.username = view_param(value, "username"),
+		.uri = view_param(value, "uri"),
+		.response = view_param(value, "response"),
+		.cnonce = view_param(value, "cnonce"),
+	};
+	if (!is_digest || (algorithm.p && !str_is(algorithm, "MD5")) ||
+	    (qop.p &&
+	     (!str_is(qop, "auth") || !hex_decode(count, sizeof(count), view_param(value, "nc")))))
+		return false;
+	answer->count = be_get(count, sizeof(count));
+	return true;
+}
+
+bool digest_verify(const struct digest_answer *answer, const char *username, struct str password,
+		   struct str method)
+{
+	char *cnonce = str_dup(answer->cnonce);
+	const struct digest_request request = { .username = username,
+						.password = password,
+						.method = method,
+						.uri = answer->uri,
+						.cnonce = cnonce,
+						.count = answer->count };
+	struct md5_text expected;
+	bool right = cnonce && compute_response(&expected, &answer->challenge, &request) &&
+		     answer->response.len == as_part(&expected).len &&
+		     !CRYPTO_memcmp(expected.text, answer->response.p, answer->response.len);
+
+	free(cnonce);
+	return right && str_eq(answer->username, str_from(username));
 }

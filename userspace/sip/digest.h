@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The client's side of Digest authentication (RFC 2617), with a password of any bytes. */
+/* Digest authentication (RFC 2617), with a password of any bytes. */
 #ifndef SIP_DIGEST_H
 #define SIP_DIGEST_H
 
@@ -36,5 +36,17 @@ int digest_check(struct error *err);
 /* Appends the value of an Authorization header. */
 void digest_write(struct buf *out, const struct digest_challenge *challenge,
 		  const struct digest_request *request);
+
+/* An Authorization value, in views. One with no qop counts as its nonce's last use. */
+struct digest_answer {
+	struct digest_challenge challenge;
+	struct str username, uri, response, cnonce;
+	u32 count;
+};
+
+/* False unless it is for MD5, with the qop "auth" or none. */
+bool digest_answer_parse(struct digest_answer *answer, struct str value);
+bool digest_verify(const struct digest_answer *answer, const char *username, struct str password,
+		   struct str method);
 
 #endif

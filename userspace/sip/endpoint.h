@@ -20,6 +20,7 @@ struct sip_server;
 
 /* How a message came, or is to go. */
 struct sip_flow {
+	struct addr remote; /* for a transport that has more than one next hop */
 	u32 channel; /* the transport's own name for a path to the next hop */
 	bool reliable; /* TCP */
 	bool accepted; /* on the connection that the peer opened */
@@ -43,7 +44,7 @@ struct sip_endpoint_ops {
 	/* Adds what the user puts in every response, and whether the response is compressed. */
 	void (*prepare_response)(struct sip_endpoint *ep, const struct sip_message *request,
 				 struct sip_flow *flow, struct buf *out);
-	/* Optional. Appends the header that answers the 407 @response, or returns false. */
+	/* Optional. Appends the header that answers the 401 or 407 @response, or returns false. */
 	bool (*authorize)(struct sip_endpoint *ep, const struct sip_message *request,
 			  const struct sip_message *response, struct buf *out);
 	/* A 2xx from a further branch of an INVITE whose owner has let go. */

@@ -35,6 +35,7 @@ static const struct {
 	[SIP_H_ACCEPT] = HEADER("Accept", 0),
 	[SIP_H_ALERT_INFO] = HEADER("Alert-Info", 0),
 	[SIP_H_ALLOW] = HEADER("Allow", 0),
+	[SIP_H_AUTHORIZATION] = HEADER("Authorization", 0),
 	[SIP_H_CALL_ID] = HEADER("Call-ID", 'i'),
 	[SIP_H_CONTACT] = HEADER("Contact", 'm'),
 	[SIP_H_CONTENT_DISPOSITION] = HEADER("Content-Disposition", 0),
@@ -167,6 +168,14 @@ bool sip_next_value(struct sip_cursor *cursor)
 struct str sip_header(const struct sip_message *msg, enum sip_header_id id)
 {
 	return msg->first[id] ? msg->headers[msg->first[id] - 1].value : STR_NONE;
+}
+
+struct str sip_header_named(const struct sip_message *msg, const char *name)
+{
+	for (unsigned int i = 0; i < msg->header_count; i++)
+		if (str_is(msg->headers[i].name, name))
+			return msg->headers[i].value;
+	return STR_NONE;
 }
 
 bool sip_header_seconds(const struct sip_message *msg, enum sip_header_id id, u32 *seconds)

@@ -37,6 +37,7 @@ enum sip_header_id {
 	SIP_H_ACCEPT,
 	SIP_H_ALERT_INFO,
 	SIP_H_ALLOW,
+	SIP_H_AUTHORIZATION,
 	SIP_H_CALL_ID,
 	SIP_H_CONTACT,
 	SIP_H_CONTENT_DISPOSITION,
@@ -133,6 +134,8 @@ void sip_message_put(struct sip_message *msg);
 
 /* The first such header's value, or STR_NONE. */
 struct str sip_header(const struct sip_message *msg, enum sip_header_id id);
+/* The same, for one that has no id. */
+struct str sip_header_named(const struct sip_message *msg, const char *name);
 bool sip_header_seconds(const struct sip_message *msg, enum sip_header_id id, u32 *seconds);
 
 /* Whether the value of a Content-Type is @type, such as "application/sdp". */

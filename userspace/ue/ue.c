@@ -43,7 +43,9 @@ static void prepare_response(struct sip_endpoint *ep, const struct sip_message *
 static bool authorize(struct sip_endpoint *ep, const struct sip_message *request,
 		      const struct sip_message *response, struct buf *out)
 {
-	return credentials_authorize(ua_of(ep), request, response, out);
+	/* A REGISTER's challenges are its attempt's business. */
+	return response->status == 407 && request->method != SIP_REGISTER &&
+	       credentials_authorize(ua_of(ep), request, response, out);
 }
 
 static void on_unwanted_answer(struct sip_endpoint *ep, struct sip_client *client,

@@ -28,6 +28,12 @@ void ue_free(struct ue *ue);
 const char *ue_name(const struct ue *ue);
 enum ue_state ue_state(const struct ue *ue);
 
+/* Its own, as a URI; absent until it has registered. */
+struct str ue_number(const struct ue *ue);
+/* Whether it has as many calls as it may. */
+bool ue_is_busy(const struct ue *ue);
+bool ue_is_emergency_number(const struct ue *ue, const char *digits);
+
 void ue_register(struct ue *ue);
 void ue_deregister(struct ue *ue);
 
@@ -49,12 +55,15 @@ int ue_delete_messages(struct ue *ue, u32 message, u32 *id, struct error *err);
 const struct list *ue_messages(const struct ue *ue);
 /* As inbox_mark_posted(). */
 void ue_mark_posted(struct ue *ue, struct message *message);
+const struct message *ue_find_message(const struct ue *ue, u32 id);
 
 /* Each takes a call's @id, or 0 for the only one that fits, and first stores the one it chose. */
 int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct error *err);
 /* @status refuses a ringing call; 0 for the usual one. */
 int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
 int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err);
+/* For a ringing call, with a bridge as its @sound. The answer keeps that. */
+int ue_send_early_media(struct ue *ue, u32 call, const struct sound_spec *sound, struct error *err);
 /* It ends as the request @id. */
 int ue_dtmf(struct ue *ue, u32 call, const char *digits, u32 *id, struct error *err);
 /*

@@ -25,6 +25,21 @@ enum ue_state ue_state(const struct ue *ue)
 	return registration_state(ue->registration);
 }
 
+struct str ue_number(const struct ue *ue)
+{
+	return identities_number(&ue->ua.identities);
+}
+
+bool ue_is_busy(const struct ue *ue)
+{
+	return calls_refusal(ue->calls);
+}
+
+bool ue_is_emergency_number(const struct ue *ue, const char *digits)
+{
+	return access_is_emergency_number(ue->ua.access, str_from(digits));
+}
+
 void ue_status(const struct ue *ue, struct ue_status *status)
 {
 	registration_status(ue->registration, status);
@@ -59,6 +74,11 @@ int ue_call(struct ue *ue, const char *target, bool anonymous, const struct soun
 int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct error *err)
 {
 	return calls_answer(ue->calls, id, sound, err);
+}
+
+int ue_send_early_media(struct ue *ue, u32 call, const struct sound_spec *sound, struct error *err)
+{
+	return calls_send_early_media(ue->calls, call, sound, err);
 }
 
 int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err)
@@ -120,4 +140,12 @@ void ue_mark_posted(struct ue *ue, struct message *message)
 const struct list *ue_messages(const struct ue *ue)
 {
 	return messaging_list(ue->messaging);
+}
+
+const struct message *ue_find_message(const struct ue *ue, u32 id)
+{
+	list_for_each_entry(const struct message, message, ue_messages(ue), link)
+		if (message->id == id)
+			return message;
+	return NULL;
 }

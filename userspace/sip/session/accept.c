@@ -78,7 +78,7 @@ static void respond(struct sip_session *session, u16 status)
 		     (struct sip_reply){ .status = status,
 					 .reliable = session->reliable && status < 200 },
 		     answers || offers);
-	if (answers)
+	if (answers && (session->reliable || status >= 200))
 		negotiator_commit(negotiator);
 	if (status < 200)
 		timer_start(&session->progress,
@@ -92,7 +92,9 @@ static void on_progress_due(struct timer *timer)
 	if (sip_server_awaits_prack(session->server))
 		timer_start(timer, PROGRESS_S * MS_PER_S);
 	else
-		respond(session, session->state == SIP_SESSION_RESERVING ? 183 : 180);
+		respond(session, session->state == SIP_SESSION_RESERVING || session->early_media ?
+					 183 :
+					 180);
 }
 
 /* RFC 3261 13.3.1 */
@@ -109,16 +111,31 @@ static bool preconditions_met(const struct sip_session *session)
 	return !qos->in_use || (session->local.ready && qos_remote_met(qos));
 }
 
-static void send_answer(struct sip_session *session)
+/* Our resources may have come while the call rang, or a preference. What has left must stand. */
+static void renew_answer(struct sip_session *session)
 {
-	struct leg *leg = session->leg;
-	struct negotiator *negotiator = &leg->negotiator;
+	struct negotiator *negotiator = &session->leg->negotiator;
 
-	/* Our resources may have come while the call rang. */
-	if (negotiator->state == NEGOTIATOR_FIRST_OFFER_RECEIVED)
+	if (negotiator->state == NEGOTIATOR_FIRST_OFFER_RECEIVED &&
+	    session->early_media != EARLY_MEDIA_FLOWING)
 		negotiator_answer(negotiator,
 				  sip_body(sip_server_request(session->server), SDP_TYPE),
 				  session->local, negotiator->agreed.qos.in_use);
+}
+
+static void send_early_media(struct sip_session *session)
+{
+	renew_answer(session);
+	session->early_media = EARLY_MEDIA_FLOWING;
+	respond(session, 183);
+	leg_review(session->leg, 0);
+}
+
+static void send_answer(struct sip_session *session)
+{
+	struct leg *leg = session->leg;
+
+	renew_answer(session);
 	timer_stop(&session->progress);
 	timer_stop(&session->expires);
 	session->state = SIP_SESSION_ACCEPTED;
@@ -133,6 +150,8 @@ static void advance(struct sip_session *session)
 		return;
 	if (session->state == SIP_SESSION_ACCEPTING) {
 		send_answer(session);
+	} else if (session->early_media == EARLY_MEDIA_DUE) {
+		send_early_media(session);
 	} else if (session->state == SIP_SESSION_RESERVING && preconditions_met(session)) {
 		session->state = SIP_SESSION_OFFERED;
 		session->events->reserved(session->ctx);
@@ -148,6 +167,26 @@ void sip_session_ring(struct sip_session *session)
 {
 	session->state = SIP_SESSION_RINGING;
 	respond(session, 180);
+}
+
+void sip_session_prefer(struct sip_session *session, enum codec_id codec)
+{
+	session->leg->negotiator.preferred = codec;
+}
+
+void sip_session_send_early_media(struct sip_session *session)
+{
+	if (session->early_media || !session->leg->negotiator.agreed.number)
+		return;
+	session->early_media = EARLY_MEDIA_DUE;
+	advance(session);
+}
+
+void sip_session_refuse(struct sip_session *session, u16 status, const struct buf *headers)
+{
+	sip_server_send(session->server,
+			&(struct sip_reply){ .status = status, .headers = headers });
+	session_end(session, false, status, "refused");
 }
 
 void sip_session_accept(struct sip_session *session)

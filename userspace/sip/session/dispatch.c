@@ -31,6 +31,11 @@ static struct leg *find_leg(struct sip_sessions *sessions, const struct sip_mess
 	return NULL;
 }
 
+bool sip_sessions_have_dialog(struct sip_sessions *sessions, const struct sip_message *request)
+{
+	return find_leg(sessions, request);
+}
+
 bool sip_sessions_receive(struct sip_sessions *sessions, struct sip_server *server)
 {
 	const struct sip_message *request = sip_server_request(server);

@@ -51,6 +51,13 @@ struct leg {
 	bool refresh_due;
 };
 
+/* Of a callee. */
+enum early_media {
+	EARLY_MEDIA_NONE,
+	EARLY_MEDIA_DUE, /* its 183 waits for a PRACK */
+	EARLY_MEDIA_FLOWING,
+};
+
 enum session_role {
 	SESSION_CALLER,
 	SESSION_CALLEE,
@@ -76,6 +83,7 @@ struct sip_session {
 	unsigned int invites, forks;
 
 	struct sip_server *server; /* the peer's first INVITE, until it is settled */
+	enum early_media early_media;
 	bool reliable; /* our provisional responses are; at first, whether we would like that */
 	struct timer advance; /* the next step towards ringing or answering may be possible */
 	struct timer progress; /* the next provisional response */

@@ -14,6 +14,7 @@ void negotiator_init(struct negotiator *neg, const struct addr *address,
 	};
 	formats_of_codecs(&neg->capabilities.formats, list);
 	neg->full_offer = neg->capabilities.formats;
+	neg->preferred = CODEC_COUNT;
 }
 
 int negotiator_copy(struct negotiator *copy, const struct negotiator *neg)
@@ -296,6 +297,7 @@ enum offer_verdict negotiator_answer(struct negotiator *neg, struct str offer,
 		.local = { local.ready, neg->agreed.local.holding },
 	};
 	const struct sdp_media *media;
+	size_t preferred = 0;
 	struct sdp sdp;
 
 	if (!sdp_parse(offer, &sdp))
@@ -303,6 +305,10 @@ enum offer_verdict negotiator_answer(struct negotiator *neg, struct str offer,
 	media = choose_stream(neg, &sdp, &neg->capabilities.formats, &agreed.formats);
 	if (!media)
 		return why_refused(neg, &sdp);
+	for (size_t i = agreed.formats.count; i--;)
+		if (agreed.formats.voice[i].codec == neg->preferred)
+			preferred = i;
+	agreed.formats.voice[0] = agreed.formats.voice[preferred];
 	formats_keep_first(&agreed.formats); /* TS 24.229 6.1.3 */
 	qos_read(&agreed.qos, media);
 	agreed.qos.in_use &= use_qos;

@@ -74,6 +74,7 @@ struct sdp_agreement {
 
 struct negotiator {
 	enum negotiator_state state;
+	enum codec_id preferred; /* in an answer, over the peer's order; or CODEC_COUNT */
 	struct sdp_capabilities capabilities;
 	struct sdp_offer offered;
 	struct sdp_agreement agreed;

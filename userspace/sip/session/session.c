@@ -63,13 +63,26 @@ const struct sip_dialog *sip_session_dialog(const struct sip_session *session)
 
 const struct sdp_agreement *sip_session_agreement(const struct sip_session *session)
 {
-	bool flows = session->state == SIP_SESSION_CALLING ||
-		     session->state == SIP_SESSION_ACCEPTED ||
-		     session->state == SIP_SESSION_CONFIRMED;
+	bool flows =
+		session->state == SIP_SESSION_CALLING || session->state == SIP_SESSION_ACCEPTED ||
+		session->state == SIP_SESSION_CONFIRMED ||
+		(session->early_media == EARLY_MEDIA_FLOWING && sip_session_is_unanswered(session));
 
 	if (!flows || !session->leg || !session->leg->negotiator.agreed.number)
 		return NULL;
 	return &session->leg->negotiator.agreed;
+}
+
+enum codec_id sip_session_codec(const struct sip_session *session)
+{
+	const struct sdp_agreement *agreed = session->leg ? &session->leg->negotiator.agreed : NULL;
+
+	return agreed && agreed->number ? agreed->params.format.codec : CODEC_COUNT;
+}
+
+bool sip_session_is_unanswered(const struct sip_session *session)
+{
+	return session->state >= SIP_SESSION_RESERVING && session->state <= SIP_SESSION_ACCEPTING;
 }
 
 void sip_session_set_ready(struct sip_session *session, bool ready)
@@ -100,6 +113,18 @@ void sip_session_probe(struct sip_session *session)
 		return;
 	session->leg->refresh_due = true;
 	leg_review(session->leg, 0);
+}
+
+int sip_session_send_info(struct sip_session *session, const char *type, struct str body,
+			  struct sip_client_owner owner)
+{
+	struct sip_dialog *dialog = &session->leg->dialog;
+	struct buf draft = { 0 };
+
+	owner.cseq = &dialog->local_cseq;
+	dialog_begin_request(session->sessions, dialog, &draft, SIP_INFO);
+	sip_write_body(&draft, type, body);
+	return dialog_send(session->sessions, &draft, owner);
 }
 
 void session_end(struct sip_session *session, bool failed, u16 status, const char *reason)

@@ -96,6 +96,8 @@ void sip_sessions_abort(struct sip_sessions *sessions);
  */
 bool sip_sessions_receive(struct sip_sessions *sessions, struct sip_server *server);
 
+bool sip_sessions_have_dialog(struct sip_sessions *sessions, const struct sip_message *request);
+
 /* For sip_endpoint_ops: a 2xx that nobody wants gets an ACK and a BYE. */
 void sip_sessions_unwanted_answer(struct sip_sessions *sessions, struct sip_client *client,
 				  const struct sip_message *response);
@@ -110,8 +112,11 @@ enum sip_session_state sip_session_state(const struct sip_session *session);
 /* When CONFIRMED. */
 const struct sip_dialog *sip_session_dialog(const struct sip_session *session);
 
-/* NULL while no media may flow. A callee has no early media. */
+/* NULL while no media may flow. */
 const struct sdp_agreement *sip_session_agreement(const struct sip_session *session);
+
+/* The codec that was agreed, or that our answer will have; or CODEC_COUNT. */
+enum codec_id sip_session_codec(const struct sip_session *session);
 
 /* From IDLE. */
 int sip_session_connect(struct sip_session *session);
@@ -120,8 +125,15 @@ void sip_session_follow_fork(struct sip_session *session, const struct addr *sou
 
 /* From IDLE, to RESERVING or OFFERED. False once it has refused the INVITE. */
 bool sip_session_receive(struct sip_session *session, struct sip_server *server);
-/* From OFFERED, and then from RINGING. */
+/* Whether the peer's INVITE has yet to get its final response. The next five are for that time. */
+bool sip_session_is_unanswered(const struct sip_session *session);
+/* Has the answer take @codec if the offer has it, unless an answer has left. */
+void sip_session_prefer(struct sip_session *session, enum codec_id codec);
 void sip_session_ring(struct sip_session *session);
+/* Sends 183 with the answer, and lets media flow. Not for an INVITE that had no offer. */
+void sip_session_send_early_media(struct sip_session *session);
+/* As sip_session_close(), with further @headers. */
+void sip_session_refuse(struct sip_session *session, u16 status, const struct buf *headers);
 void sip_session_accept(struct sip_session *session);
 
 void sip_session_set_ready(struct sip_session *session, bool ready);
@@ -130,6 +142,10 @@ void sip_session_set_ready(struct sip_session *session, bool ready);
 bool sip_session_is_holding(const struct sip_session *session);
 /* When CONFIRMED. @method is INVITE or UPDATE. -EBUSY while the last change is under way. */
 int sip_session_hold(struct sip_session *session, bool hold, enum sip_method method);
+
+/* When CONFIRMED. */
+int sip_session_send_info(struct sip_session *session, const char *type, struct str body,
+			  struct sip_client_owner owner);
 
 /* Refreshes a confirmed session now, which ends it if the peer has gone. */
 void sip_session_probe(struct sip_session *session);

@@ -111,6 +111,7 @@ void call_free(struct call *call)
 	registration_call_ended(call->calls->registration);
 	free((char *)call->info.remote);
 	free((char *)call->info.name);
+	free((char *)call->info.called);
 	free((char *)call->info.diverted_from);
 	free(call);
 }

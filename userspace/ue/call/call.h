@@ -50,6 +50,7 @@ struct call {
 	struct call_info info; /* as the user was last told */
 	struct media_params told; /* likewise */
 	bool anonymous;
+	bool bridged; /* to a trunk, which then has the say */
 	struct timer ring;
 	struct sip_session *session; /* NULL in the CS domain, as is the stream */
 	struct stream *stream;
@@ -109,6 +110,7 @@ bool emergency_is_number(const struct ua *ua, const char *uri);
 int emergency_dial(struct call *call, struct error *err);
 
 /* callee.c */
+int callee_send_early_media(struct call *call, const struct sound_spec *sound, struct error *err);
 int callee_answer(struct call *call, const struct sound_spec *sound, struct error *err);
 
 #endif

@@ -21,6 +21,15 @@ static void on_sound_ready(void *ctx, const struct error *failure)
 	}
 }
 
+int callee_send_early_media(struct call *call, const struct sound_spec *sound, struct error *err)
+{
+	int ret = voice_set_sound(call, sound, err);
+
+	if (!ret)
+		sip_session_send_early_media(call->session);
+	return ret;
+}
+
 int callee_answer(struct call *call, const struct sound_spec *sound, struct error *err)
 {
 	int ret;
@@ -40,6 +49,7 @@ static void alert(void *ctx)
 
 	sip_session_ring(call->session);
 	ua_log(INFO, call_ua(call), "call %u from %s is ringing", call->info.id, call->info.remote);
+	call->info.codec = sip_session_codec(call->session);
 	call_set_state(call, CALL_RINGING, 0);
 	if (call_ua(call)->config->auto_answer && callee_answer(call, NULL, &err))
 		on_sound_ready(call, &err);
@@ -90,7 +100,9 @@ static bool take_invite(struct call *call, struct sip_server *server)
 	static const struct sip_session_events events = { CALL_SESSION_EVENTS, .reserved = alert,
 							  .ended = on_ended };
 
-	if (take_name(call, sip_server_request(server)) &&
+	call->info.called =
+		str_dup(identities_called(&call_ua(call)->identities, sip_server_request(server)));
+	if (call->info.called && take_name(call, sip_server_request(server)) &&
 	    take_diversion(call, sip_server_request(server)) && !voice_open(call, &ops, &events))
 		return sip_session_receive(call->session, server);
 	sip_server_reply(server, 500);

@@ -2,6 +2,7 @@
 /* Calls that we place (TS 24.229 5.1.3). */
 #include <errno.h>
 
+#include "sip/cause.h"
 #include "ue/call/call.h"
 #include "ue/common/headers.h"
 #include "ue/common/ims_xml.h"
@@ -30,11 +31,15 @@ static void on_progress(void *ctx, u16 status)
 		call_set_state(call, CALL_RINGING, status);
 }
 
-static void on_ended(void *call, const struct sip_session_end *end)
+/* A call in the CS domain has no sound that a trunk could carry. */
+static void on_ended(void *ctx, const struct sip_session_end *end)
 {
+	struct call *call = ctx;
 	struct error err;
 
-	if (end->refusal && end->refusal->status == 380 &&
+	if (end->refusal)
+		call->info.q850_cause = sip_q850_cause(end->refusal);
+	if (end->refusal && end->refusal->status == 380 && !call->bridged &&
 	    ims_xml_alternative_service(end->refusal) == ALTERNATIVE_EMERGENCY)
 		emergency_dial(call, &err);
 	else

@@ -146,6 +146,15 @@ int calls_answer(struct calls *calls, u32 *id, const struct sound_spec *sound, s
 	return ret ? ret : callee_answer(call, sound, err);
 }
 
+int calls_send_early_media(struct calls *calls, u32 id, const struct sound_spec *sound,
+			   struct error *err)
+{
+	struct call *call;
+	int ret = choose(calls, &id, is_ringing, "ringing call", &call, err);
+
+	return ret ? ret : callee_send_early_media(call, sound, err);
+}
+
 int calls_hang_up(struct calls *calls, u32 *id, u16 status, struct error *err)
 {
 	struct call *call;

@@ -93,8 +93,15 @@ int voice_set_sound(struct call *call, const struct sound_spec *spec, struct err
 	struct buf path = { 0 };
 	int ret;
 
-	if (spec && !sound_spec_is_empty(spec))
-		return stream_set_sound(call->stream, spec, err);
+	if (call->bridged)
+		return spec && spec->bridge ?
+			       0 :
+			       error_set(err, EBUSY, "call %u is a trunk's", call->info.id);
+	if (spec && !sound_spec_is_empty(spec)) {
+		ret = stream_set_sound(call->stream, spec, err);
+		call->bridged = !ret && spec->bridge;
+		return ret;
+	}
 	if (defaults->record_dir)
 		name_recording(call, &path);
 	usual.record = path.data;

@@ -36,8 +36,11 @@ struct call_info {
 	bool emergency; /* in the CS domain */
 	bool holding; /* we have put it on hold */
 	bool held; /* the other side has */
+	u8 q850_cause; /* of a refusal, or 0 */
 	enum call_state state;
+	enum codec_id codec; /* while it rings here: that of our answer, or CODEC_COUNT */
 	const char *remote;
+	const char *called; /* of one that comes: which of our identities was dialled */
 	const char *name; /* of a caller, or NULL */
 	const char *diverted_from; /* a URI, or NULL */
 	const char *diversion_reason; /* with that */

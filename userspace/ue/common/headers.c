@@ -164,15 +164,7 @@ void headers_begin_anonymous(struct ua *ua, struct buf *out, enum sip_method met
 
 void headers_begin_again(struct ua *ua, struct buf *out, const struct sip_message *previous)
 {
-	sip_write_request_head(out, &(struct sip_request_head){
-					    .method = previous->method,
-					    .uri = previous->uri.text,
-					    .route = sip_header(previous, SIP_H_ROUTE),
-					    .from = previous->from.text,
-					    .to = previous->to.text,
-					    .call_id = previous->call_id,
-					    .cseq = previous->cseq + 1,
-				    });
+	sip_write_repeated_head(out, previous);
 	write_preferred_identity(ua, out);
 	sip_copy_headers(out, previous, SIP_H_PRIVACY);
 	headers_write_security(ua, security_current(ua->security), out);

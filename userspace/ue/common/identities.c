@@ -27,6 +27,28 @@ bool identities_include(const struct identities *identities, const struct sip_ur
 	return sip_same_identity(&identities->impu, uri) || is_listed(identities->associated, uri);
 }
 
+struct str identities_number(const struct identities *identities)
+{
+	struct sip_address listed;
+
+	for (struct str list = identities->associated; list.len;)
+		if (sip_parse_address(sip_cut(&list, ','), &listed) &&
+		    str_has_prefix(listed.uri.user, STR("+")))
+			return listed.uri.text;
+	return identities->preferred;
+}
+
+/* After a diversion, To names the party that was dialled first. */
+struct str identities_called(const struct identities *identities, const struct sip_message *request)
+{
+	struct sip_address called;
+
+	if (sip_parse_address(sip_header_named(request, "P-Called-Party-ID"), &called))
+		return called.uri.text;
+	return identities_include(identities, &request->to.uri) ? request->to.uri.text :
+								  identities_number(identities);
+}
+
 bool identities_is_from_our_cscf(const struct identities *identities,
 				 const struct sip_message *response)
 {

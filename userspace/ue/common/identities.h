@@ -36,6 +36,12 @@ static inline struct str identities_watched(const struct identities *identities)
 								    identities->preferred;
 }
 
+/* The first that is a telephone number; or else the one that we act as. */
+struct str identities_number(const struct identities *identities);
+/* The one that @request is for (RFC 7315 4.2). */
+struct str identities_called(const struct identities *identities,
+			     const struct sip_message *request);
+
 bool identities_include(const struct identities *identities, const struct sip_uri *uri);
 
 /* Whether the network asserts that @response is from our S-CSCF or our P-CSCF. */

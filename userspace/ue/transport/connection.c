@@ -4,6 +4,7 @@
 
 #include "compress/compressor.h"
 #include "compress/record.h"
+#include "sip/framer.h"
 #include "sip/tcp.h"
 #include "ue/transport/connection.h"
 #include "ue/transport/link.h"
@@ -23,14 +24,13 @@ struct connection {
 	bool accepted;
 	bool delivering; /* a message may close it, so the reader frees it */
 	enum framing sending, receiving;
-	struct buf text;
-	size_t wanted; /* the length of the message in @text, once its headers are there */
+	struct sip_framer framer;
 	struct record_reader records;
 };
 
 static void release(struct connection *conn)
 {
-	buf_free(&conn->text);
+	buf_free(&conn->framer.text);
 	record_reader_release(&conn->records);
 	free(conn);
 }
@@ -75,46 +75,20 @@ static void deliver(struct connection *conn, struct datagram *message)
 		(struct sip_flow){ .reliable = true, .accepted = conn->accepted });
 }
 
-static size_t leading_line_ends(struct str text)
+static bool on_frame(void *ctx, struct str text)
 {
-	size_t len = 0;
+	struct connection *conn = ctx;
+	bool is_keep_alive = text.p[0] == '\r' || text.p[0] == '\n';
 
-	while (len < text.len && (text.p[len] == '\r' || text.p[len] == '\n'))
-		len++;
-	return len;
+	deliver(conn, &(struct datagram){ .data = is_keep_alive ? NULL : (const u8 *)text.p,
+					  .len = is_keep_alive ? 0 : text.len });
+	return conn->channel;
 }
 
 static int read_plain(struct connection *conn, const u8 *data, size_t len)
 {
-	size_t seen = conn->wanted ? 0 : conn->text.len;
-	struct str rest;
-
-	buf_add(&conn->text, data, len);
-	if (conn->text.failed)
-		return ENOMEM;
-	for (rest = buf_str(&conn->text); conn->channel && rest.len >= conn->wanted;) {
-		ssize_t size;
-
-		if (leading_line_ends(rest)) /* a keep-alive */
-			deliver(conn, &(struct datagram){ 0 });
-		rest = str_skip(rest, leading_line_ends(rest));
-		size = sip_frame_more(rest, seen);
-		seen = 0;
-		if (size < 0)
-			return EPROTO;
-		conn->wanted = (size_t)size;
-		if (!size || conn->wanted > rest.len)
-			break;
-		deliver(conn,
-			&(struct datagram){ .data = (const u8 *)rest.p, .len = conn->wanted });
-		rest = str_skip(rest, conn->wanted);
-		conn->wanted = 0;
-	}
-	if (rest.len)
-		buf_consume(&conn->text, conn->text.len - rest.len);
-	else
-		buf_free(&conn->text);
-	return 0;
+	return -sip_framer_add(&conn->framer, (struct str){ (const char *)data, len }, on_frame,
+			       conn);
 }
 
 static int send_record(struct connection *conn, const void *message, size_t len)
