@@ -93,6 +93,7 @@ struct child_sa *child_sa_new(struct ike_sa *sa, const struct ike_agreement *agr
 		if (child)
 			explicit_bzero(child, sizeof(*child));
 		free(child);
+		ike_close(ike);
 		ike_fail(ike, "%s", err.text);
 		return NULL;
 	}
@@ -117,15 +118,15 @@ void child_sa_free(struct child_sa *child)
 /* An SA sends once only, or its sequence numbers would start again. */
 void child_sa_use(struct child_sa *child)
 {
+	struct error err = { "it has gone back to a child SA that was replaced" };
 	struct ike *ike = child->ike;
-	struct error err;
 
 	if (ike->sending == child || ike->state != IKE_ESTABLISHED)
 		return;
-	if (child->has_sent)
-		ike_fail(ike, "it has gone back to a child SA that was replaced");
-	else if (ike->spec.ops->set_outbound(ike->spec.ctx, &child->out, &err))
+	if (child->has_sent || ike->spec.ops->set_outbound(ike->spec.ctx, &child->out, &err)) {
+		ike_close(ike);
 		ike_fail(ike, "%s", err.text);
+	}
 	explicit_bzero(&child->out.keys, sizeof(child->out.keys));
 	child->has_sent = true;
 	ike->sending = child;

@@ -33,6 +33,9 @@ void ike_finish(struct ike *ike)
 {
 	if (ike->setup && ike->setup->eap.state == EAP_CHALLENGED)
 		ike->spec.sim->cancel(ike->spec.sim);
+	ike->failure.is_authentic |= ike->authentic &&
+				     (ike->proof == IKE_PROOF_CERTIFICATE ||
+				      ike->state == IKE_ESTABLISHED || ike->state == IKE_CLOSING);
 	ike->state = IKE_CLOSED;
 	stop_timers(ike);
 	timer_start(&ike->step, 0);

@@ -64,6 +64,7 @@ struct ike_failure {
 	struct error why;
 	u16 notify; /* the peer's error, or 0 */
 	u16 eap_notification; /* or 0 */
+	bool is_authentic; /* by a trusted certificate or the last AUTH; a challenge can be relayed */
 	bool unreachable; /* the peer has stopped answering, or never did */
 };
 

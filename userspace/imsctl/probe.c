@@ -107,7 +107,10 @@ int probe_epdg(struct loop *loop, struct discovery *discovery, const struct ue_c
 {
 	static const struct epdg_observer observer = { .changed = on_tunnel_changed };
 	struct pacer pacer = { 0 };
-	const struct epdg_env env = { loop, discovery, &pacer, random_between(1, INT32_MAX) };
+	const struct epdg_env env = { .loop = loop,
+				      .discovery = discovery,
+				      .pacer = &pacer,
+				      .group = random_between(1, INT32_MAX) };
 	const struct addr none = { 0 };
 	struct epdg_status status;
 	struct epdg *epdg;

@@ -292,9 +292,10 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 		return -EIO;
 	agent_reserve_descriptors(agent, config->ue_count);
 	pacer_init(&env->pacer, loop_timers(env->loop), daemon->pace);
+	pacer_init(&agent->tunnel_pacer, loop_timers(env->loop), daemon->pace);
 	env->tunnels = (struct epdg_env){ .loop = env->loop,
 					  .discovery = env->discovery,
-					  .pacer = &env->pacer };
+					  .pacer = &agent->tunnel_pacer };
 	timer_init(&agent->removal.timer, loop_timers(env->loop), on_removal_timer);
 	list_init(&agent->removal.accounts);
 	return 0;
@@ -323,10 +324,12 @@ int agent_add_all(struct agent *agent, const struct config *config, struct error
 void agent_close(struct agent *agent)
 {
 	agent->stopping = true;
+	agent->env.tunnels.ending = true;
 	agent->removal.deregistering = 0;
 	timer_stop(&agent->removal.timer);
 	for (size_t i = 0; i < agent->account_count; i++)
 		account_close(agent->accounts[i]);
+	epdg_env_release(&agent->env.tunnels);
 	free(agent->accounts);
 	table_free(&agent->by_name);
 	discovery_free(agent->env.discovery);
@@ -352,6 +355,7 @@ void agent_stop(struct agent *agent)
 		return;
 	}
 	agent->stopping = true;
+	agent->env.tunnels.ending = true;
 	agent->removal.state = REMOVAL_STOPPING_ALL;
 	timer_start(&agent->removal.timer, 0);
 }

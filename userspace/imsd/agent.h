@@ -29,6 +29,7 @@ struct removal {
 struct agent {
 	struct ue_env env;
 	const struct daemon_section *daemon;
+	struct pacer tunnel_pacer; /* apart, so that a silent ePDG holds up no registration */
 	int state_lock;
 	struct account **accounts;
 	size_t account_count, capacity;

@@ -397,8 +397,11 @@ static void explain(const struct search *search, struct error *why)
 	else if (is_configured(&walk->spec))
 		error_format(why, "%s; %s", walk->tried.text, walk->advice);
 	else
-		error_format(why, "found no P-CSCF (%.*s); %s", LONGEST_TRIED, walk->tried.text,
-			     "set pcscf, or check interface and what the network announces");
+		error_format(
+			why, "found no P-CSCF (%.*s); %s", LONGEST_TRIED, walk->tried.text,
+			walk->spec.confined ?
+				"set pcscf, or try pdp_type = ipv6 and ipv4" :
+				"set pcscf, or check interface and what the network announces");
 }
 
 static int check_local_side(const struct search *search, struct error *err)

@@ -11,8 +11,8 @@
 #define LONGEST_RETRY_MS 300000U
 /* A tunnel that ends sooner is not made again at once, if that has happened before. */
 #define SHORT_LIFE_MS (60 * MS_PER_S)
-/* How long others wait behind a tunnel that does not come up. */
-#define TURN_MS 2000
+/* How long others wait behind one that does not come up. Sooner would flood an ePDG that is slow. */
+#define TURN_MS 60000
 
 static struct monitor *monitor_of(const struct epdg *epdg)
 {
@@ -177,9 +177,10 @@ static void on_step(struct timer *timer)
 {
 	struct epdg *epdg = container_of(timer, struct epdg, step);
 	const struct lookup_answer *answer = NULL;
-	struct target given = { .count = 1 };
+	struct target given = { .addrs = { epdg->server }, .count = 1 };
 
-	if (addr_parse_ip(&given.addrs[0], str_from(epdg->names.server))) {
+	/* Only the ePDG that has given the addresses can give them again. */
+	if (epdg->current || addr_parse_ip(&given.addrs[0], str_from(epdg->names.server))) {
 		try_next(epdg, &given);
 		return;
 	}
@@ -208,7 +209,7 @@ static int prepare(struct epdg *epdg, struct error *err)
 	/* Someone may have deleted it. SAs that are closing still need the old one. */
 	if (tunnel->backend && list_empty(&epdg->sessions) &&
 	    if_nametoindex(tunnel->name) != tunnel->index)
-		tunnel_close(tunnel);
+		tunnel_close(tunnel, false);
 	return tunnel->backend ? 0 : tunnel_open(tunnel, epdg->config->datapath, err);
 }
 
@@ -499,6 +500,12 @@ void epdg_env_claim(struct epdg_env *env, int state_lock)
 	tunnel_sweep(env->group);
 }
 
+void epdg_env_release(const struct epdg_env *env)
+{
+	if (env->group)
+		tunnel_sweep(env->group);
+}
+
 struct epdg *epdg_new(const struct epdg_env *env, const char *name, struct sim *sim,
 		      const struct epdg_observer *observer, void *ctx)
 {
@@ -539,7 +546,7 @@ void epdg_free(struct epdg *epdg)
 	epdg_disconnect(epdg);
 	list_for_each_entry_safe(struct swu, swu, &epdg->sessions, link)
 		swu_free(swu);
-	tunnel_close(&epdg->tunnel);
+	tunnel_close(&epdg->tunnel, epdg->env->ending);
 	timer_stop(&epdg->news);
 	monitor_watch_stop(&epdg->watch);
 	names_clear(&epdg->names);

@@ -35,7 +35,8 @@ struct epdg_env {
 	struct loop *loop;
 	struct discovery *discovery;
 	struct pacer *pacer;
-	u32 group; /* of their interfaces */
+	u32 group; /* of their interfaces; 0 until that is claimed */
+	bool ending; /* epdg_env_release() will follow */
 };
 
 /* What a tunnel is asked for. Only @config must outlive the call. */
@@ -82,6 +83,7 @@ struct epdg_status {
 
 /* Claims the interfaces of the process that holds the directory @state_lock, and removes old ones. */
 void epdg_env_claim(struct epdg_env *env, int state_lock);
+void epdg_env_release(const struct epdg_env *env);
 
 /* With no @sim it only probes: it counts as up once IKE_SA_INIT has succeeded. */
 struct epdg *epdg_new(const struct epdg_env *env, const char *name, struct sim *sim,

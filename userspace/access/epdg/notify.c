@@ -9,6 +9,7 @@
 
 #define MINUTE_MS (60 * MS_PER_S)
 #define HOUR_MS (60 * MINUTE_MS)
+#define DAY_MS (24 * HOUR_MS)
 
 struct cause {
 	const char *sentence;
@@ -126,6 +127,7 @@ void notify_judge(const struct swu *swu, const struct ike_failure *failure, stru
 	}
 	verdict->least_wait_ms = swu->backoff_ms ? swu->backoff_ms : cause ? cause->wait_ms : 0;
 	/* Anyone on the path can say this much, and must not silence the UE for good. */
-	if (!ike_peer_is_authentic(swu->ike))
-		verdict->least_wait_ms = MIN(verdict->least_wait_ms, HOUR_MS);
+	if (!failure->is_authentic)
+		verdict->least_wait_ms = MIN(verdict->least_wait_ms,
+					     ike_peer_is_authentic(swu->ike) ? DAY_MS : HOUR_MS);
 }

@@ -217,7 +217,7 @@ static struct ike *start_ike(struct swu *swu)
 	swu->peer_names[1] = names->apn;
 	swu->peer_names[2] = names->home_server;
 	swu->peer_names[3] = names->apn_fqdn;
-	swu->former = epdg->tunnel.addresses;
+	swu->former = epdg->tunnel.granted;
 	return ike_new(&(struct ike_spec){
 		.config = &epdg->config->ike,
 		.trust = epdg->config->ca.trust,

@@ -120,7 +120,7 @@ static int create(struct tunnel *tunnel, const struct tunnel_backend *backend)
 	if (!ret && backend->persist)
 		ret = backend->persist(tunnel);
 	if (ret)
-		tunnel_close(tunnel);
+		tunnel_close(tunnel, false);
 	return ret;
 }
 
@@ -145,7 +145,7 @@ int tunnel_open(struct tunnel *tunnel, enum tunnel_kind kind, struct error *err)
 	return 0;
 }
 
-void tunnel_close(struct tunnel *tunnel)
+void tunnel_close(struct tunnel *tunnel, bool leave)
 {
 	if (!tunnel->backend)
 		return;
@@ -154,14 +154,16 @@ void tunnel_close(struct tunnel *tunnel)
 		watch_stop(&tunnel->watch);
 		close(tunnel->watch.fd);
 	}
-	delete_link(tunnel->index);
+	if (!leave)
+		delete_link(tunnel->index);
 	tunnel->backend = NULL;
 }
 
 bool tunnel_has(const struct tunnel *tunnel, const struct ike_grant *grant)
 {
 	const struct ike_prefixes *remote = &tunnel->remote;
-	bool same = addr_list_same(&tunnel->addresses, &grant->addresses) &&
+	bool same = tunnel->addresses.count &&
+		    addr_list_same(&tunnel->granted, &grant->addresses) &&
 		    remote->count == grant->remote.count;
 
 	for (size_t i = 0; same && i < remote->count; i++)
@@ -218,6 +220,7 @@ int tunnel_up(struct tunnel *tunnel, const struct ike_grant *grant, const struct
 	int ret = 0;
 
 	tunnel->remote = grant->remote;
+	tunnel->granted = grant->addresses;
 	tunnel->addresses = grant->addresses;
 	tunnel_fit_mtu(tunnel, outer);
 	tunnel->addresses.count = 0;

@@ -41,6 +41,7 @@ struct tunnel {
 	const struct tunnel_backend *backend;
 	struct loop *loop;
 	struct addr_list addresses; /* with the interface as their zone */
+	struct addr_list granted; /* with any that the host could not take */
 	struct ike_prefixes remote;
 	char name[IF_NAMESIZE];
 	u32 id; /* in the name, and for XFRM */
@@ -64,7 +65,8 @@ void tunnel_sweep(u32 group);
 
 /* Takes one with @loop, @id and @group set. */
 int tunnel_open(struct tunnel *tunnel, enum tunnel_kind kind, struct error *err);
-void tunnel_close(struct tunnel *tunnel);
+/* With @leave, the empty interface stays for tunnel_sweep(), which removes many in the time of one. */
+void tunnel_close(struct tunnel *tunnel, bool leave);
 
 /* Whether it is up with just these addresses and selectors. */
 bool tunnel_has(const struct tunnel *tunnel, const struct ike_grant *grant);
