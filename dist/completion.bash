@@ -23,6 +23,7 @@ _imsctl() {
 		[status]='--all --summary --wait' [register]='' [deregister]=''
 		[call]="--anonymous $sound" [answer]="--call $sound" [hangup]='--call --status'
 		[hold]='--call --update' [resume]='--call --update' [dtmf]='--call' [options]=''
+		[swap]='--call --with' [transfer]='--call --with' [conference]="--call --with $sound"
 		[message]='--type' [sms]='--report --language' [inbox]='--delete' [monitor]='' [sa]=''
 		[stats]='--prometheus' [reload]='' [trace]='--pcap' [doctor]='--config'
 		[ussd]='--cancel' [sigcomp]='--dms --sms --cpb --stream --stateless'
@@ -45,7 +46,7 @@ _imsctl() {
 			malayalam oriya punjabi tamil telugu urdu'
 		;;
 	--device) _ims_offer "$2" default ;;
-	--call | --status | --rtp | --rtp-port | --type | --dms | --sms | --cpb) ;;
+	--call | --with | --status | --rtp | --rtp-port | --type | --dms | --sms | --cpb) ;;
 	*)
 		case $verb:$2 in
 		:-*) _ims_offer "$2" '--socket --ue --json --version --help' ;;

@@ -3,7 +3,10 @@
 #include "fuzz.h"
 #include "sip/body.h"
 #include "sip/compose.h"
+#include "sip/diversion.h"
+#include "sip/refer.h"
 #include "sip/screen.h"
+#include "sip/summary.h"
 #include "ue/common/ims_xml.h"
 #include "ue/registration/credentials.h"
 #include "ue/common/headers.h"
@@ -101,7 +104,7 @@ static bool is_ours(void *ctx, const struct sip_uri *uri)
 static void respond(const struct sip_message *request)
 {
 	static const struct sip_profile profile = {
-		.allow = ALLOWED_METHODS,
+		.allow = "INVITE, BYE, MESSAGE, NOTIFY, OPTIONS, REFER",
 		.extensions = "100rel, timer",
 		.body_types[SIP_INVITE] = "application/sdp",
 		.is_ours = is_ours,
@@ -145,6 +148,52 @@ static void hang_up(const struct sip_message *msg)
 		CHECK(!bye->fault && str_eq(bye->call_id, msg->call_id));
 	sip_message_put(bye);
 	sip_dialog_clear(&dialog);
+}
+
+/* What a REFER puts into our INVITE is a URI and whole lines, with at most one Replaces. */
+static void follow(const struct sip_message *refer)
+{
+	struct buf uri = { 0 }, out = { 0 };
+	struct sip_uri target, parsed;
+	struct sip_replaces replaces;
+	struct sip_message *invite;
+
+	if (sip_parse_refer_to(refer, &target))
+		return;
+	sip_write_referred_uri(&uri, &target);
+	CHECK(sip_parse_uri(buf_str(&uri), &parsed) && !parsed.headers.p);
+	CHECK(str_eq(parsed.user, target.user) && str_eq(parsed.host, target.host));
+	buf_free(&uri);
+	buf_puts(&out, "INVITE sip:h SIP/2.0\r\n");
+	if (!sip_write_referred_headers(&out, refer, &target)) {
+		buf_free(&out);
+		return;
+	}
+	invite = parse_ours(&out);
+	CHECK(invite && invite->header_count <= 4);
+	if (sip_header(invite, SIP_H_REPLACES).p)
+		CHECK(sip_parse_replaces(sip_header(invite, SIP_H_REPLACES), &replaces));
+	sip_message_put(invite);
+}
+
+static void read_services(const struct sip_message *request)
+{
+	struct sip_replaces replaces;
+	struct sip_summary summary;
+	struct buf from = { 0 };
+	struct str phrase;
+	u16 status;
+
+	follow(request);
+	if (sip_parse_replaces(sip_header(request, SIP_H_REPLACES), &replaces))
+		CHECK(fuzz_within(replaces.call_id, request->text) && replaces.to_tag.len);
+	if (sip_parse_fragment(request->body, &status, &phrase))
+		CHECK(status >= 100 && status <= 699 && !str_find(phrase, '\n'));
+	if (sip_parse_summary(request->body, &summary))
+		CHECK(fuzz_within(summary.account, request->body));
+	if (sip_find_diversion(request, &from))
+		CHECK(from.len && strcspn(from.data, " <>\r\n") == from.len);
+	buf_free(&from);
 }
 
 static void answer_challenge(const struct digest_challenge *challenge)
@@ -217,6 +266,8 @@ static void run(struct str input)
 		hang_up(msg);
 		if (msg->status)
 			take_response(msg);
+		else
+			read_services(msg);
 	}
 	buf_free(&name);
 	sip_message_put(msg);
@@ -237,6 +288,13 @@ static void seed(void)
 		"MESSAGE tel:5 SIP/2.0\r\n" CORE(
 			"MESSAGE") "Privacy: none\r\ne: gzip\r\n"
 				   "P-Asserted-Identity: sip:a@b\r\nRequire: x, y\r\nl: 0\r\n\r\n",
+		"REFER sip:b@h;target=sip:a%40h;cause=486 SIP/2.0\r\n" CORE(
+			"REFER") "r: <sip:c@h;method=INVITE;x?Replaces=a%40b%3Bto-tag%3D1%3Bfrom-tag%3D2&Require=replaces>\r\n"
+				 "b: <sip:a@h>\r\nReplaces: a@b;to-tag=1;from-tag=2;early-only\r\n\r\nSIP/2.0 200 OK\r\n",
+		"NOTIFY sip:h SIP/2.0\r\n" CORE(
+			"NOTIFY") "History-Info: <tel:1;x?Privacy=none>;index=1,<sip:a@h;cause=302>;index=1.1;mp=1\r\n"
+				  "Diversion: <sip:d@h>;reason=away;privacy=off\r\nRefer-To: <tel:+1;a=b?c=d>\r\n\r\n"
+				  "Messages-Waiting: yes\r\nMessage-Account: sip:a@h\r\nVoice-Message: 2/8 (0/2)\r\n",
 		"SIP/2.0 401 No\r\n" CORE(
 			"REGISTER") "WWW-Authenticate: Digest realm=\"r\",algorithm=AKAv1-MD5,qop=\"auth,auth-int\","
 				    "nonce=\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=\"\r\n"

@@ -37,12 +37,13 @@ static const char *const unrelated_headings[] = {
  * A file that is older than one of these keys may have such a column for something else, and must
  * still load. The first are never taken from a column: one would turn IPsec off.
  */
-static const char ignored_keys[] = "ipsec,profile,context,epdg,prefer";
-static const char lenient_keys[] = "imei,keep_alive,number_uri,sms_language";
+static const char ignored_keys[] = "ipsec,profile,context,epdg,prefer,accept_transfer";
+static const char lenient_keys[] =
+	"imei,keep_alive,number_uri,sms_language,call_waiting,message_waiting";
 static const char exact_keys[] =
 	"user_agent,extra_header,contact_tags,sip_dscp,modem_interface,"
 	"epdg_ca,epdg_algorithms,epdg_idr,epdg_mobike,epdg_liveness,epdg_ike_rekey,epdg_esp_rekey,"
-	"epdg_datapath,epdg_key_log";
+	"epdg_datapath,epdg_key_log,conference_uri";
 
 /* A remark in brackets, as in "Ki (hex)", is left out. */
 static struct word word_of(struct str heading)

@@ -22,6 +22,7 @@ static const char *const pdp_type_names[] = { "ipv4v6", "ipv4", "ipv6" };
 static const char *const context_names[] = { "activate", "follow" };
 static const char *const reservation_names[] = { "none", "modem" };
 static const char *const number_uri_names[] = { "tel", "sip", "sip-plain" };
+static const char *const accept_transfer_names[] = { "no", "target", "yes" };
 static const char *const idr_names[] = { "apn", "fqdn" };
 const char *const access_names[] = { "modem", "epdg" };
 static const char *const transport_names[] = { "udp", "tcp" };
@@ -114,6 +115,10 @@ static const struct setting ue_settings[] = {
 	{ OPERATOR("preconditions", ue.preconditions, choice), NAMES(precondition_names) },
 	{ OPERATOR("reliable_ringing", ue.reliable_ringing, flag) },
 	{ UE("max_calls", ue.max_calls, number), RANGE(1, 256) },
+	{ UE("call_waiting", ue.call_waiting, flag) },
+	{ UE("accept_transfer", ue.accept_transfer, choice), NAMES(accept_transfer_names) },
+	{ OPERATOR("conference_uri", ue.conference_uri, target) },
+	{ OPERATOR("message_waiting", ue.message_waiting, flag) },
 	{ OPERATOR("codecs", ue.codecs, codecs) },
 	{ OPERATOR("amr_modes", ue.codecs.mode_sets[CODEC_AMR], mode_set), .min = CODEC_AMR },
 	{ OPERATOR("amr_wb_modes", ue.codecs.mode_sets[CODEC_AMR_WB], mode_set),

@@ -11,7 +11,7 @@
 #include "ue/common/config.h"
 
 #define SECTION_MAX_NAME 64
-#define SECTION_MAX_KEYS 84
+#define SECTION_MAX_KEYS 88
 
 struct section;
 

@@ -145,18 +145,37 @@ json_t *messages_report_event(const struct ue *ue, const struct message *message
 	return describe(event_new("message", ue, "received"), message);
 }
 
+static const char *const waiting_kinds[SMS_WAITING_KIND_COUNT] = {
+	[SMS_WAITING_VOICEMAIL] = "voicemail", [SMS_WAITING_FAX] = "fax",
+	[SMS_WAITING_EMAIL] = "email",	       [SMS_WAITING_OTHER] = "other",
+	[SMS_WAITING_VIDEO] = "video",
+};
+
+void messages_add_waiting(json_t *ue, const struct sms_waiting *waiting)
+{
+	json_t *list = NULL;
+
+	for (size_t kind = 0; kind < SMS_WAITING_KIND_COUNT; kind++) {
+		json_t *item;
+
+		if (!waiting[kind].is_active)
+			continue;
+		list = list ? list : json_array();
+		item = json_pack("{ss}", "kind", waiting_kinds[kind]);
+		report_add_nonzero(item, "count", waiting[kind].count);
+		json_array_append_new(list, item);
+	}
+	if (list)
+		json_object_set_new(ue, "message_waiting", list);
+}
+
 json_t *messages_report_waiting(const struct ue *ue, const struct ue_event *event)
 {
-	static const char *const kinds[SMS_WAITING_KIND_COUNT] = {
-		[SMS_WAITING_VOICEMAIL] = "voicemail", [SMS_WAITING_FAX] = "fax",
-		[SMS_WAITING_EMAIL] = "email",	       [SMS_WAITING_OTHER] = "other",
-		[SMS_WAITING_VIDEO] = "video",
-	};
-	struct sms_waiting waiting = event->indication->waiting[event->waiting_kind];
+	struct sms_waiting waiting = event->waiting;
 	json_t *object = event_new("message_waiting", ue, waiting.is_active ? "set" : "cleared");
 
-	report_add_text(object, "kind", kinds[event->waiting_kind]);
-	report_add_text(object, "from", event->indication->from.text);
+	report_add_text(object, "kind", waiting_kinds[event->waiting_kind]);
+	report_add_text(object, "from", event->waiting_from);
 	report_add_nonzero(object, "count", waiting.count);
 	return object;
 }

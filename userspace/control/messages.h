@@ -29,6 +29,8 @@ int messages_delete(struct ue *ue, const struct message_arguments *args, u32 *id
 /* NULL means no memory. */
 json_t *messages_report_item(const struct message *message);
 json_t *messages_report_event(const struct ue *ue, const struct message *message);
+/* To the status of a UE, if any do. @waiting has one for each kind. */
+void messages_add_waiting(json_t *ue, const struct sms_waiting *waiting);
 json_t *messages_report_waiting(const struct ue *ue, const struct ue_event *event);
 json_t *messages_report_status(const struct ue *ue, const struct sms_status_report *report);
 

@@ -3,6 +3,7 @@
 
 #include "config/section.h"
 #include "control/json.h"
+#include "control/messages.h"
 #include "control/report.h"
 #include "control/summary.h"
 #include "control/trunk.h"
@@ -41,6 +42,10 @@ static void add_call_fields(json_t *object, const struct call_info *call)
 	report_add_text(object, "remote_name", call->name);
 	report_add_text(object, "diverted_from", call->diverted_from);
 	report_add_text(object, "diversion_reason", call->diversion_reason);
+	report_add_text(object, "transfer_to", call->transfer_to);
+	report_add_text(object, "referred_by", call->referred_by);
+	add_flag(object, "waiting", call->waiting);
+	add_flag(object, "conference", call->conference);
 	add_flag(object, "emergency", call->emergency);
 	add_flag(object, "holding", call->holding);
 	add_flag(object, "held", call->held);
@@ -75,6 +80,7 @@ json_t *report_ue(struct control_host *host, const struct ue *ue)
 		report_add_text(object, "access", access_names[status.access]);
 	if (status.has_tunnel)
 		add_new(object, "tunnel", tunnel_report(&status.tunnel));
+	messages_add_waiting(object, status.waiting);
 	ue_each_call(ue, add_call, add_new(object, "calls", json_array()));
 	return ues;
 }

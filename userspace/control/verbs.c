@@ -15,6 +15,7 @@ struct arguments {
 	const char *ue;
 	const char *uri;
 	json_int_t call;
+	json_int_t with;
 	json_int_t status;
 	int update;
 	int anonymous;
@@ -232,6 +233,43 @@ static int run_resume(struct control_session *session, const struct arguments *a
 	return ue_hold(session->ue, &session->id, false, args->update, err);
 }
 
+static struct call_pair pair_of(const struct arguments *args)
+{
+	return (struct call_pair){ (u32)args->call, (u32)args->with };
+}
+
+static int run_swap(struct control_session *session, const struct arguments *args,
+		    struct error *err)
+{
+	session->awaited = AWAIT_RESPONSE;
+	return ue_swap(session->ue, pair_of(args), &session->id, err);
+}
+
+static int run_transfer(struct control_session *session, const struct arguments *args,
+			struct error *err)
+{
+	u32 call = session->id;
+
+	if (args->uri && args->with)
+		return error_set(err, EINVAL,
+				 "a call is transferred to a URI or to another call, not both");
+	session->awaited = AWAIT_RESPONSE;
+	if (args->uri)
+		return ue_transfer(session->ue, &call, args->uri, &session->id, err);
+	return ue_transfer_attended(session->ue, pair_of(args), &session->id, err);
+}
+
+static int run_conference(struct control_session *session, const struct arguments *args,
+			  struct error *err)
+{
+	struct sound_spec sound;
+
+	if (voice_parse_sound(&sound, &args->sound, err))
+		return -EINVAL;
+	session->awaited = AWAIT_RESPONSE;
+	return ue_conference(session->ue, pair_of(args), &sound, &session->id, err);
+}
+
 static int run_options(struct control_session *session, const struct arguments *args,
 		       struct error *err)
 {
@@ -264,25 +302,17 @@ static int run_inbox(struct control_session *session, const struct arguments *ar
 }
 
 static const struct verb verbs[] = {
-	{ "status", run_status, false, false },
-	{ "sa", run_sa, false, false },
-	{ "stats", run_stats, false, false },
-	{ "monitor", run_monitor, false, false },
-	{ "trace", run_trace, false, false },
-	{ "reload", run_reload, false, false },
-	{ "register", run_register, true, false },
-	{ "deregister", run_deregister, true, false },
-	{ "call", run_call, true, true },
-	{ "answer", run_answer, true, false },
-	{ "hangup", run_hangup, true, false },
-	{ "hold", run_hold, true, false },
-	{ "resume", run_resume, true, false },
-	{ "options", run_options, true, true },
-	{ "dtmf", run_dtmf, true, false },
-	{ "message", run_message, true, true },
-	{ "sms", run_sms, true, true },
-	{ "ussd", run_ussd, true, false },
-	{ "inbox", run_inbox, true, false },
+	{ "status", run_status, false, false },	   { "sa", run_sa, false, false },
+	{ "stats", run_stats, false, false },	   { "monitor", run_monitor, false, false },
+	{ "trace", run_trace, false, false },	   { "reload", run_reload, false, false },
+	{ "register", run_register, true, false }, { "deregister", run_deregister, true, false },
+	{ "call", run_call, true, true },	   { "answer", run_answer, true, false },
+	{ "hangup", run_hangup, true, false },	   { "hold", run_hold, true, false },
+	{ "resume", run_resume, true, false },	   { "swap", run_swap, true, false },
+	{ "transfer", run_transfer, true, false }, { "conference", run_conference, true, false },
+	{ "options", run_options, true, true },	   { "dtmf", run_dtmf, true, false },
+	{ "message", run_message, true, true },	   { "sms", run_sms, true, true },
+	{ "ussd", run_ussd, true, false },	   { "inbox", run_inbox, true, false },
 };
 
 static const struct verb *find_verb(const char *name)
@@ -301,7 +331,7 @@ static int run(struct control_session *session, const struct arguments *args, st
 		return error_set(err, EINVAL, "unknown verb \"%.32s\"", args->verb);
 	if (verb->needs_uri && !args->uri)
 		return error_set(err, EINVAL, "%s needs a \"uri\"", verb->name);
-	if (args->call < 0 || args->call > UINT32_MAX)
+	if (args->call < 0 || args->call > UINT32_MAX || args->with < 0 || args->with > UINT32_MAX)
 		return error_set(err, EINVAL, "there is no such call");
 	session->id = (u32)args->call;
 	session->ue = NULL;
@@ -318,10 +348,11 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 {
 	/* clang-format off */
 	return json_unpack_ex(request, fault, JSON_STRICT,
-			      "{s:s, s?s, s?s, s?s, s?s, s?I, s?s,"
+			      "{s:s, s?I, s?s, s?s, s?s, s?s, s?I, s?s,"
 			      " s?s, s?s, s?I, s?I, s?b, s?b, s?s, s?s, s?s, s?o, s?b,"
 			      " s?s, s?b, s?b, s?b}",
 			      "verb", &args->verb,
+			      "with", &args->with,
 			      "play", &args->sound.play,
 			      "record", &args->sound.record,
 			      "device", &args->sound.device,
@@ -368,8 +399,7 @@ static void reply_with_outcome(struct control_session *session, const struct ue_
 {
 	json_t *message = failed ? report_failure(event->reason) : report_success();
 
-	if (event->type == UE_EVENT_CALL)
-		report_add_nonzero(message, "call", event->call.id);
+	report_add_nonzero(message, "call", event->call.id);
 	report_add_nonzero(message, "status", event->status);
 	report_add_nonzero(message, "cause", event->cause);
 	report_add_nonzero(message, "parts", event->parts);

@@ -36,6 +36,8 @@ enum verb_flags {
 	EXAMINES = 1 << 14,
 	SENDS_SMS = 1 << 15,
 	SENDS_USSD = 1 << 16,
+	TAKES_PAIR = 1 << 17,
+	MAY_TAKE_URI = 1 << 18,
 };
 
 static const struct verb {
@@ -53,6 +55,11 @@ static const struct verb {
 	{ "hangup", show_call_ended, TAKES_CALL | TAKES_STATUS, "end, cancel or refuse the call" },
 	{ "hold", show_call_held, TAKES_CALL | TAKES_UPDATE, "put the call on hold" },
 	{ "resume", show_call_active, TAKES_CALL | TAKES_UPDATE, "take it off hold" },
+	{ "swap", show_call_active, TAKES_CALL | TAKES_PAIR, "hold one call and resume the other" },
+	{ "transfer", show_call_transferred, TAKES_CALL | TAKES_PAIR | MAY_TAKE_URI,
+	  "hand the call over to URI, or to the other call" },
+	{ "conference", show_conference, TAKES_CALL | TAKES_PAIR | TAKES_SOUND,
+	  "join two calls in the network's conference" },
 	{ "dtmf", show_digits_sent, TAKES_CALL | TAKES_DIGITS,
 	  "send 0-9, *, # and A-D in the call" },
 	{ "options", show_response, TAKES_URI, "send OPTIONS and show the response" },
@@ -76,6 +83,7 @@ struct command {
 	const char *ue;
 	bool json;
 	u32 call;
+	u32 with;
 	u32 status;
 	struct sound_options sound;
 	bool update;
@@ -104,6 +112,8 @@ static const char *operand_names(const struct verb *verb)
 		return " DIGITS";
 	if (verb->flags & SENDS_USSD)
 		return " CODE";
+	if (verb->flags & MAY_TAKE_URI)
+		return " [URI]";
 	return verb->flags & TAKES_URI ? " URI" : "";
 }
 
@@ -117,6 +127,7 @@ static void print_help(void)
 	       "  -s, --socket PATH   imsd's control socket (default " DEFAULT_CONTROL_PATH ")\n"
 	       "  -u, --ue NAME       the UE, where there is more than one\n"
 	       "      --call ID       the call, where there is more than one\n"
+	       "      --with ID       the second call, where there are more than two\n"
 	       "      --status CODE   the SIP status that refuses a ringing call (default 486)\n"
 	       "      --play FILE     play a WAV file into the call\n"
 	       "      --record FILE   record the other side to a WAV file\n"
@@ -159,19 +170,33 @@ static u32 number_argument(const char *option, u32 min, u32 max, const char *pro
 }
 
 static const struct option options[] = {
-	{ "socket", required_argument, NULL, 's' },   { "ue", required_argument, NULL, 'u' },
-	{ "json", no_argument, NULL, 'j' },	      { "call", required_argument, NULL, 'i' },
-	{ "status", required_argument, NULL, 'S' },   { "play", required_argument, NULL, 'P' },
-	{ "record", required_argument, NULL, 'R' },   { "device", required_argument, NULL, 'd' },
-	{ "rtp", required_argument, NULL, 'r' },      { "rtp-port", required_argument, NULL, 'p' },
-	{ "update", no_argument, NULL, 'U' },	      { "anonymous", no_argument, NULL, 'A' },
-	{ "type", required_argument, NULL, 'T' },     { "report", no_argument, NULL, 'O' },
-	{ "language", required_argument, NULL, 'L' }, { "cancel", no_argument, NULL, 'C' },
-	{ "delete", required_argument, NULL, 'D' },   { "all", no_argument, NULL, 'a' },
-	{ "summary", no_argument, NULL, 'm' },	      { "wait", no_argument, NULL, 'w' },
-	{ "version", no_argument, NULL, 'V' },	      { "prometheus", no_argument, NULL, 'M' },
-	{ "pcap", required_argument, NULL, 'W' },     { "config", required_argument, NULL, 'c' },
-	{ "help", no_argument, NULL, 'h' },	      { 0 },
+	{ "socket", required_argument, NULL, 's' },
+	{ "ue", required_argument, NULL, 'u' },
+	{ "json", no_argument, NULL, 'j' },
+	{ "call", required_argument, NULL, 'i' },
+	{ "status", required_argument, NULL, 'S' },
+	{ "play", required_argument, NULL, 'P' },
+	{ "record", required_argument, NULL, 'R' },
+	{ "device", required_argument, NULL, 'd' },
+	{ "rtp", required_argument, NULL, 'r' },
+	{ "rtp-port", required_argument, NULL, 'p' },
+	{ "update", no_argument, NULL, 'U' },
+	{ "anonymous", no_argument, NULL, 'A' },
+	{ "type", required_argument, NULL, 'T' },
+	{ "report", no_argument, NULL, 'O' },
+	{ "language", required_argument, NULL, 'L' },
+	{ "cancel", no_argument, NULL, 'C' },
+	{ "delete", required_argument, NULL, 'D' },
+	{ "all", no_argument, NULL, 'a' },
+	{ "summary", no_argument, NULL, 'm' },
+	{ "wait", no_argument, NULL, 'w' },
+	{ "version", no_argument, NULL, 'V' },
+	{ "prometheus", no_argument, NULL, 'M' },
+	{ "pcap", required_argument, NULL, 'W' },
+	{ "config", required_argument, NULL, 'c' },
+	{ "help", no_argument, NULL, 'h' },
+	{ "with", required_argument, NULL, 'I' },
+	{ 0 },
 };
 
 static void parse_options(struct command *command, int argc, char **argv, const char *letters)
@@ -202,6 +227,10 @@ static void parse_options(struct command *command, int argc, char **argv, const 
 		case 'i':
 			command->call =
 				number_argument("--call", 1, UINT32_MAX, "takes a call's number");
+			break;
+		case 'I':
+			command->with =
+				number_argument("--with", 1, UINT32_MAX, "takes a call's number");
 			break;
 		case 'S':
 			command->status = number_argument("--status", 400, 699, "takes 400 to 699");
@@ -359,7 +388,8 @@ static void check_output_options(const struct verb *verb, const struct command *
 static json_t *make_request(const struct verb *verb, const struct command *command, int count,
 			    char **operands)
 {
-	bool takes_uri = verb->flags & TAKES_URI, takes_text = verb->flags & TAKES_TEXT;
+	bool takes_uri = verb->flags & TAKES_URI || (verb->flags & MAY_TAKE_URI && count);
+	bool takes_text = verb->flags & TAKES_TEXT;
 	json_t *request;
 
 	if (takes_text && count != 2)
@@ -371,6 +401,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		misuse(verb->name, takes_uri ? "takes one URI" : "takes no operand");
 	if (command->call && !(verb->flags & TAKES_CALL))
 		misuse(verb->name, "takes no --call");
+	if (command->with && !(verb->flags & TAKES_PAIR))
+		misuse(verb->name, "takes no --with");
 	if (command->status && !(verb->flags & TAKES_STATUS))
 		misuse(verb->name, "takes no --status");
 	if (command->update && !(verb->flags & TAKES_UPDATE))
@@ -385,6 +417,8 @@ static json_t *make_request(const struct verb *verb, const struct command *comma
 		misuse("an argument", "is not UTF-8");
 	if (command->call)
 		json_object_set_new(request, "call", json_integer(command->call));
+	if (command->with)
+		json_object_set_new(request, "with", json_integer(command->with));
 	if (command->status)
 		json_object_set_new(request, "status", json_integer(command->status));
 	if (command->update)

@@ -46,6 +46,17 @@ static void show_call(json_t *call, const char *id_key)
 		printf(", on hold");
 	if (json_object_get(call, "held"))
 		printf(", held by the other side");
+	if (json_object_get(call, "waiting"))
+		printf(", waiting");
+	if (json_object_get(call, "conference"))
+		printf(", conference");
+	if (json_object_get(call, "diverted_from"))
+		printf(", diverted from %s (%s)", text_of(call, "diverted_from"),
+		       text_of(call, "diversion_reason"));
+	if (json_object_get(call, "transfer_to"))
+		printf(", being transferred to %s", text_of(call, "transfer_to"));
+	else if (json_object_get(call, "referred_by"))
+		printf(", transferred by %s", text_of(call, "referred_by"));
 }
 
 static void show_authentication(const char *how)
@@ -81,6 +92,20 @@ static void show_tunnel(json_t *ue, json_t *tunnel)
 	show_authentication(text_of(tunnel, "authentication"));
 }
 
+static void show_waiting_messages(json_t *kinds)
+{
+	json_t *waiting;
+	size_t i;
+
+	json_array_foreach(kinds, i, waiting) {
+		if (json_object_get(waiting, "count"))
+			printf("  %s: %lld waiting\n", text_of(waiting, "kind"),
+			       number_of(waiting, "count"));
+		else
+			printf("  %s: some waiting\n", text_of(waiting, "kind"));
+	}
+}
+
 static void show_ue(json_t *ue)
 {
 	json_t *call;
@@ -98,6 +123,7 @@ static void show_ue(json_t *ue)
 	show_seconds(ue, "expires_in", "expires");
 	show_text(ue, "reason", "reason");
 	show_seconds(ue, "retry_in", "next try");
+	show_waiting_messages(json_object_get(ue, "message_waiting"));
 	json_array_foreach(json_object_get(ue, "calls"), i, call) {
 		printf("  ");
 		show_call(call, "id");
@@ -278,6 +304,16 @@ void show_call_placed(json_t *reply)
 void show_call_held(json_t *reply)
 {
 	printf("call %lld is on hold\n", number_of(reply, "call"));
+}
+
+void show_call_transferred(json_t *reply)
+{
+	printf("call %lld has been transferred\n", number_of(reply, "call"));
+}
+
+void show_conference(json_t *reply)
+{
+	printf("call %lld is the conference\n", number_of(reply, "call"));
 }
 
 void show_call_ended(json_t *reply)

@@ -15,6 +15,8 @@ void show_deregistered(json_t *reply);
 void show_call_placed(json_t *reply);
 void show_call_active(json_t *reply);
 void show_call_held(json_t *reply);
+void show_call_transferred(json_t *reply);
+void show_conference(json_t *reply);
 void show_call_ended(json_t *reply);
 void show_response(json_t *reply);
 

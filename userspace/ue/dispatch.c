@@ -2,6 +2,7 @@
 #include "sip/refer.h"
 #include "sip/screen.h"
 #include "sip/sdp.h"
+#include "sip/summary.h"
 #include "ue/common/headers.h"
 #include "ue/dispatch.h"
 #include "ue/options.h"
@@ -29,13 +30,15 @@ static bool is_event(const struct sip_message *request, const char *package)
 
 static const char *notify_type(const struct sip_message *request)
 {
+	if (is_event(request, SIP_SUMMARY_EVENT))
+		return SIP_SUMMARY_TYPE;
 	return is_event(request, "refer") ? SIP_FRAGMENT_TYPE : REGINFO_TYPE;
 }
 
 static bool screen(struct ua *ua, struct sip_server *server)
 {
 	const struct sip_profile profile = {
-		.allow = ALLOWED_METHODS,
+		.allow = headers_methods(ua),
 		.extensions = headers_extensions(ua),
 		.body_types = { [SIP_INVITE] = SDP_TYPE, [SIP_PRACK] = SDP_TYPE, [SIP_UPDATE] = SDP_TYPE, [SIP_NOTIFY] = notify_type(sip_server_request(server)), },
 		.is_ours = options_is_ping(sip_server_request(server)) ? is_any : is_ours,
@@ -72,7 +75,9 @@ void dispatch_request(struct ue *ue, struct sip_server *server)
 	}
 	if (!screen(&ue->ua, server))
 		return;
-	if (method == SIP_NOTIFY && !is_event(request, "refer"))
+	if (is_event(request, SIP_SUMMARY_EVENT) && ue->ua.config->message_waiting)
+		mailbox_receive_notify(messaging_mailbox(ue->messaging), server);
+	else if (method == SIP_NOTIFY && !is_event(request, "refer"))
 		registration_receive_notify(ue->registration, server);
 	else if (request->to.tag.p && !calls_receive_in_dialog(ue->calls, server))
 		return;
@@ -83,5 +88,5 @@ void dispatch_request(struct ue *ue, struct sip_server *server)
 	else if (method == SIP_MESSAGE)
 		messaging_receive(ue->messaging, server);
 	else
-		sip_server_reply(server, 481);
+		sip_server_reply(server, method == SIP_REFER ? 403 : 481);
 }

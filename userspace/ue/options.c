@@ -114,7 +114,7 @@ void options_receive(struct ue *ue, struct sip_server *server)
 	const struct sip_message *request = sip_server_request(server);
 	struct buf headers = { 0 }, body = { 0 };
 
-	buf_puts(&headers, HEADERS_ALLOW);
+	headers_write_allow(&ue->ua, &headers);
 	buf_printf(&headers, "Accept: " SDP_TYPE ", " REGINFO_TYPE ", %s, multipart/mixed\r\n",
 		   messaging_types(ue->messaging));
 	buf_puts(&headers, "Accept-Encoding: identity\r\nAccept-Language: en\r\n");

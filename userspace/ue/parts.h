@@ -4,6 +4,7 @@
 #define UE_PARTS_H
 
 #include "ue/call/calls.h"
+#include "ue/messaging/mailbox.h"
 #include "ue/ue.h"
 
 struct ue {

@@ -143,6 +143,13 @@ static void on_deregistering(void *ctx)
 	ussd_cancel(&ue->ussd);
 }
 
+static void on_registered(void *ctx)
+{
+	struct ue *ue = ctx;
+
+	mailbox_subscribe(messaging_mailbox(ue->messaging));
+}
+
 static struct transport *make_transport(struct ue *ue)
 {
 	static const struct transport_events events = { on_heard, on_security_lost, on_trace };
@@ -164,7 +171,8 @@ static struct transport *make_transport(struct ue *ue)
 
 static bool make_parts(struct ue *ue, const struct ue_equipment *equipment)
 {
-	static const struct registration_events events = { on_registration_lost, on_deregistering };
+	static const struct registration_events events = { on_registration_lost, on_deregistering,
+							   on_registered };
 	struct ua *ua = &ue->ua;
 
 	ua->transport = make_transport(ue);

@@ -71,6 +71,11 @@ int ue_dtmf(struct ue *ue, u32 call, const char *digits, u32 *id, struct error *
  * after a success the call is hung up.
  */
 int ue_transfer(struct ue *ue, u32 *call, const char *target, u32 *id, struct error *err);
+/* Each ends as the request @id too, whose event names the call that is transferred or live. */
+int ue_transfer_attended(struct ue *ue, struct call_pair pair, u32 *id, struct error *err);
+int ue_swap(struct ue *ue, struct call_pair pair, u32 *id, struct error *err);
+int ue_conference(struct ue *ue, struct call_pair pair, const struct sound_spec *sound, u32 *id,
+		  struct error *err);
 
 void ue_status(const struct ue *ue, struct ue_status *status);
 void ue_each_call(const struct ue *ue, void (*fn)(void *ctx, const struct call_info *), void *ctx);

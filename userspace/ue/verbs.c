@@ -43,6 +43,7 @@ bool ue_is_emergency_number(const struct ue *ue, const char *digits)
 void ue_status(const struct ue *ue, struct ue_status *status)
 {
 	registration_status(ue->registration, status);
+	status->waiting = messaging_mailbox(ue->messaging)->waiting;
 }
 
 void ue_each_call(const struct ue *ue, void (*fn)(void *ctx, const struct call_info *), void *ctx)
@@ -99,6 +100,22 @@ int ue_dtmf(struct ue *ue, u32 call, const char *digits, u32 *id, struct error *
 int ue_transfer(struct ue *ue, u32 *call, const char *target, u32 *id, struct error *err)
 {
 	return calls_transfer(ue->calls, call, target, id, err);
+}
+
+int ue_transfer_attended(struct ue *ue, struct call_pair pair, u32 *id, struct error *err)
+{
+	return calls_transfer_attended(ue->calls, pair, id, err);
+}
+
+int ue_swap(struct ue *ue, struct call_pair pair, u32 *id, struct error *err)
+{
+	return calls_swap(ue->calls, pair, id, err);
+}
+
+int ue_conference(struct ue *ue, struct call_pair pair, const struct sound_spec *sound, u32 *id,
+		  struct error *err)
+{
+	return calls_conference(ue->calls, pair, sound, id, err);
 }
 
 int ue_message(struct ue *ue, const char *target, const char *type, struct str body, u32 *id,

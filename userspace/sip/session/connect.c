@@ -104,6 +104,8 @@ static void on_provisional(struct sip_session *session, const struct sip_outcome
 
 	if (response->status == 100)
 		return;
+	if (session->events->alert_info && sip_header(response, SIP_H_ALERT_INFO).p)
+		session->events->alert_info(session->ctx, response);
 	session->events->progress(session->ctx, response->status);
 	leg = find_fork(session, response);
 	if (!leg && response->to.tag.len && session->forks < MAX_FORKS)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The way of a request within a dialog to its session (RFC 3261 12.2.2). */
+#include "sip/refer.h"
 #include "sip/session/leg.h"
 
 void sip_sessions_init(struct sip_sessions *sessions, struct sip_endpoint *ep,
@@ -13,6 +14,7 @@ void sip_sessions_init(struct sip_sessions *sessions, struct sip_endpoint *ep,
 void sip_sessions_abort(struct sip_sessions *sessions)
 {
 	referrals_abort(sessions);
+	abandoned_abort(sessions);
 }
 
 /* RFC 5407 3.2: a dialog that we are ending takes a BYE that crosses ours, and nothing else. */
@@ -62,4 +64,43 @@ bool sip_sessions_receive(struct sip_sessions *sessions, struct sip_server *serv
 		return true;
 	}
 	return false;
+}
+
+/* RFC 3891 6.1: a zero stands for a missing tag too. */
+static bool is_named(const struct sip_dialog *dialog, const struct sip_replaces *replaces)
+{
+	return str_eq(dialog->call_id, replaces->call_id) &&
+	       str_case_eq(dialog->local_tag, replaces->to_tag) &&
+	       str_case_eq(dialog->remote_tag.len ? dialog->remote_tag : STR("0"),
+			   replaces->from_tag);
+}
+
+/* RFC 3891 3 */
+static u16 check_replaceable(const struct leg *leg, bool early_only)
+{
+	if (leg->state == LEG_MORTAL || session_is_ending(leg->session))
+		return 603;
+	if (leg->state == LEG_EARLY)
+		return leg->session->role == SESSION_CALLER ? 0 : 481;
+	return early_only ? 486 : 0;
+}
+
+u16 sip_sessions_find_replaced(struct sip_sessions *sessions, const struct sip_message *invite,
+			       struct sip_session **found)
+{
+	struct sip_cursor values = { .msg = invite, .id = SIP_H_REPLACES };
+	struct sip_replaces replaces;
+
+	if (!sip_next_header(&values) || !sip_parse_replaces(values.value, &replaces) ||
+	    sip_next_header(&values))
+		return 400;
+	list_for_each_entry(struct sip_session, session, &sessions->all, link) {
+		list_for_each_entry(struct leg, leg, &session->legs, link) {
+			if (!is_named(&leg->dialog, &replaces))
+				continue;
+			*found = session;
+			return check_replaceable(leg, replaces.early_only);
+		}
+	}
+	return 481;
 }

@@ -85,6 +85,7 @@ struct sip_session {
 	struct sip_server *server; /* the peer's first INVITE, until it is settled */
 	enum early_media early_media;
 	bool reliable; /* our provisional responses are; at first, whether we would like that */
+	const char *alert_info; /* for our 180, or NULL */
 	struct timer advance; /* the next step towards ringing or answering may be possible */
 	struct timer progress; /* the next provisional response */
 	struct timer expires;
@@ -160,6 +161,9 @@ bool respond_negotiate(struct leg *leg, struct sip_server *server);
 void respond_send(struct leg *leg, struct sip_server *server, struct sip_reply reply,
 		  bool with_sdp);
 void respond_to_modification(struct leg *leg, struct sip_server *server);
+
+/* abandon.c */
+void abandoned_abort(struct sip_sessions *sessions);
 
 /* accept.c */
 void accept_receive_prack(struct leg *leg, struct sip_server *server);

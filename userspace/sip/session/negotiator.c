@@ -294,7 +294,8 @@ enum offer_verdict negotiator_answer(struct negotiator *neg, struct str offer,
 	struct sdp_agreement agreed = {
 		.number = neg->agreed.number + 1,
 		/* A hold or a resumption that is not agreed yet may still be refused. */
-		.local = { local.ready, neg->agreed.local.holding },
+		.local = { local.ready, negotiator_has_session(neg) ? neg->agreed.local.holding :
+								      local.holding },
 	};
 	const struct sdp_media *media;
 	size_t preferred = 0;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Responding to the peer's offers, UPDATEs and re-INVITEs (RFC 3261 14.2, RFC 3311 5.2). */
 #include "base/random.h"
+#include "sip/compose.h"
 #include "sip/session/leg.h"
 
 static void refuse_offer(const struct leg *leg, struct sip_server *server, unsigned int code,
@@ -78,6 +79,8 @@ void respond_send(struct leg *leg, struct sip_server *server, struct sip_reply r
 		session_timer_accept(&leg->timer, request, &headers);
 		leg_arm_session_timer(leg);
 	}
+	if (reply.status == 180)
+		sip_write_header(&headers, "Alert-Info", str_from(leg->session->alert_info));
 	if (with_sdp)
 		negotiator_write(&leg->negotiator, &body);
 	headers.failed |= body.failed;

@@ -18,6 +18,7 @@ struct sip_session *sip_session_new(struct sip_sessions *sessions,
 	session->events = spec->events;
 	session->ctx = spec->ctx;
 	session->local.ready = spec->ready;
+	session->local.holding = spec->holding;
 	session->reliable = spec->reliable_ringing;
 	session->offer_method = SIP_INVITE;
 	session->first_timer.seconds = SESSION_DEFAULT_SECONDS;
@@ -49,6 +50,18 @@ void sip_session_abort(struct sip_session *session)
 	sip_client_abort(&session->client);
 	if (session->server)
 		sip_server_discard(session->server);
+}
+
+void sip_session_set_owner(struct sip_session *session, const struct sip_session_events *events,
+			   void *ctx)
+{
+	session->events = events;
+	session->ctx = ctx;
+}
+
+void sip_session_set_alert_info(struct sip_session *session, const char *value)
+{
+	session->alert_info = value;
 }
 
 enum sip_session_state sip_session_state(const struct sip_session *session)

@@ -59,6 +59,8 @@ struct sip_session_events {
 	/* The caller's: begins the INVITE, or the one that follows @previous (RFC 3261 8.1.3.5). */
 	void (*write_invite)(void *ctx, struct buf *out, const struct sip_message *previous);
 	void (*progress)(void *ctx, u16 status);
+	/* Optional. It comes before that, for a provisional response that has an Alert-Info. */
+	void (*alert_info)(void *ctx, const struct sip_message *response);
 	/* The callee's: it has gone from RESERVING to OFFERED. */
 	void (*reserved)(void *ctx);
 
@@ -79,6 +81,7 @@ struct sip_session_spec {
 	const struct codec_list *codecs;
 	enum precondition_use preconditions;
 	bool reliable_ringing; /* if the caller supports that */
+	bool holding; /* from the start */
 	bool ready; /* our resources are reserved */
 	const struct sip_session_events *events;
 	void *ctx;
@@ -98,6 +101,10 @@ bool sip_sessions_receive(struct sip_sessions *sessions, struct sip_server *serv
 
 bool sip_sessions_have_dialog(struct sip_sessions *sessions, const struct sip_message *request);
 
+/* The session that the Replaces of @invite names. Returns the status that refuses it, or 0. */
+u16 sip_sessions_find_replaced(struct sip_sessions *sessions, const struct sip_message *invite,
+			       struct sip_session **found);
+
 /* For sip_endpoint_ops: a 2xx that nobody wants gets an ACK and a BYE. */
 void sip_sessions_unwanted_answer(struct sip_sessions *sessions, struct sip_client *client,
 				  const struct sip_message *response);
@@ -107,6 +114,12 @@ struct sip_session *sip_session_new(struct sip_sessions *sessions,
 void sip_session_free(struct sip_session *session);
 /* Comes before sip_session_free() if the peer is to hear nothing more. */
 void sip_session_abort(struct sip_session *session);
+
+/* From now on its events go there. */
+void sip_session_set_owner(struct sip_session *session, const struct sip_session_events *events,
+			   void *ctx);
+/* Closes it, and leaves it to free itself. */
+void sip_session_abandon(struct sip_session *session, u16 refusal);
 
 enum sip_session_state sip_session_state(const struct sip_session *session);
 /* When CONFIRMED. */
@@ -125,6 +138,8 @@ void sip_session_follow_fork(struct sip_session *session, const struct addr *sou
 
 /* From IDLE, to RESERVING or OFFERED. False once it has refused the INVITE. */
 bool sip_session_receive(struct sip_session *session, struct sip_server *server);
+/* Each 180 from now on has this Alert-Info, which must be a constant. */
+void sip_session_set_alert_info(struct sip_session *session, const char *value);
 /* Whether the peer's INVITE has yet to get its final response. The next five are for that time. */
 bool sip_session_is_unanswered(const struct sip_session *session);
 /* Has the answer take @codec if the offer has it, unless an answer has left. */

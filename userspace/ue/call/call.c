@@ -3,17 +3,21 @@
 #include <stdlib.h>
 
 #include "ue/call/call.h"
+#include "ue/common/headers.h"
+#include "ue/common/ims_xml.h"
 
-/* How long a call may take to be answered, in either direction. */
-#define RING_TIMEOUT_S 300
-
+/* With call waiting, one call is set up at a time: two could not both be held for the other. */
 bool calls_are_at_limit(const struct calls *calls)
 {
+	const struct ue_config *config = calls->ua->config;
 	u32 count = 0;
 
-	list_for_each_entry(const struct call, call, &calls->all, link)
+	list_for_each_entry(const struct call, call, &calls->all, link) {
+		if (config->call_waiting && call->info.state < CALL_ACTIVE)
+			return true;
 		count += call->info.state != CALL_ENDING;
-	return count >= calls->ua->config->max_calls;
+	}
+	return count >= MAX(config->max_calls, config->call_waiting ? 2U : 1U);
 }
 
 void call_announce(struct call *call, bool failed, u16 status, const char *reason)
@@ -26,8 +30,6 @@ void call_announce(struct call *call, bool failed, u16 status, const char *reaso
 
 	ua_emit(call_ua(call), &event);
 	list_for_each_entry_safe(struct service, service, &call->calls->services, link) {
-		if (!service_involves(service, call->info.id))
-			continue;
 		if (service->ops->review)
 			timer_start(&service->review, 0);
 		if (service->ops->observe)
@@ -37,8 +39,10 @@ void call_announce(struct call *call, bool failed, u16 status, const char *reaso
 
 void call_set_state(struct call *call, enum call_state state, u16 status)
 {
-	if (state >= CALL_ANSWERING)
+	if (state >= CALL_ANSWERING) {
 		timer_stop(&call->ring);
+		call->info.waiting = false;
+	}
 	if (state == CALL_ACTIVE)
 		ua_log(INFO, call_ua(call), "call %u with %s is active", call->info.id,
 		       call->info.remote);
@@ -112,6 +116,7 @@ void call_free(struct call *call)
 	free((char *)call->info.remote);
 	free((char *)call->info.name);
 	free((char *)call->info.called);
+	free((char *)call->info.referred_by);
 	free((char *)call->info.diverted_from);
 	free(call);
 }
@@ -121,8 +126,25 @@ void call_end(struct call *call, bool failed, u16 status, const char *reason)
 	ua_log(INFO, call_ua(call), "call %u with %s has ended: %s", call->info.id,
 	       call->info.remote, reason);
 	call->info.state = CALL_ENDED;
+	call->info.waiting = false;
 	call_announce(call, failed, status, reason);
 	call_free(call);
+}
+
+void call_write_invite(const struct call *call, const char *uri, struct buf *out,
+		       const struct sip_message *previous)
+{
+	struct ua *ua = call_ua(call);
+
+	if (previous)
+		headers_begin_again(ua, out, previous);
+	else if (call->anonymous)
+		headers_begin_anonymous(ua, out, SIP_INVITE, str_from(uri));
+	else
+		headers_begin_initial(ua, out, SIP_INVITE, str_from(uri));
+	buf_puts(out, HEADERS_MMTEL);
+	buf_puts(out, "Accept: " SDP_TYPE ", " IMS_XML_TYPE "\r\n");
+	buf_puts(out, "P-Early-Media: supported\r\n"); /* TS 24.628 4.7.2.1 */
 }
 
 void call_hang_up(struct call *call, u16 refusal, const char *fault)

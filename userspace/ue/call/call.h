@@ -7,6 +7,9 @@
 #include "sip/session/session.h"
 #include "ue/call/calls.h"
 
+/* How long a call may take to be answered, in either direction. */
+#define RING_TIMEOUT_S 300
+
 struct calls {
 	struct ua *ua;
 	struct registration *registration;
@@ -18,7 +21,7 @@ struct calls {
 struct service;
 
 struct service_ops {
-	/* Optional. It sees each event of its calls, and may not act on them from there. */
+	/* Optional. It sees each event of any call, and may not act on a call from there. */
 	void (*observe)(struct service *service, const struct ue_event *event);
 	/* Optional. It follows from the loop. */
 	void (*review)(struct service *service);
@@ -51,6 +54,7 @@ struct call {
 	struct media_params told; /* likewise */
 	bool anonymous;
 	bool bridged; /* to a trunk, which then has the say */
+	bool has_sound; /* from an answer that another call has held up */
 	struct timer ring;
 	struct sip_session *session; /* NULL in the CS domain, as is the stream */
 	struct stream *stream;
@@ -80,6 +84,9 @@ void voice_on_timed_out(void *call);
 /* Gives the call its stream and its session. Returns 0 or -errno. */
 int voice_open(struct call *call, const struct stream_ops *ops,
 	       const struct sip_session_events *events);
+/* A further session for the same stream, on hold if the call is. */
+struct sip_session *voice_new_session(struct call *call, const struct sip_session_events *events,
+				      void *ctx);
 void voice_close(struct call *call);
 /* With no @spec or an empty one, the UE's defaults. */
 int voice_set_sound(struct call *call, const struct sound_spec *spec, struct error *err);
@@ -93,6 +100,9 @@ bool calls_are_at_limit(const struct calls *calls);
 void call_set_state(struct call *call, enum call_state state, u16 status);
 void call_announce(struct call *call, bool failed, u16 status, const char *reason);
 void call_end(struct call *call, bool failed, u16 status, const char *reason);
+/* As the session's write_invite. */
+void call_write_invite(const struct call *call, const char *uri, struct buf *out,
+		       const struct sip_message *previous);
 /* As sip_session_close(). */
 void call_hang_up(struct call *call, u16 refusal, const char *fault);
 
@@ -102,12 +112,22 @@ void call_on_hold_refused(void *call, const struct sip_outcome *outcome);
 void call_on_ending(void *call);
 #define CALL_SESSION_EVENTS                                                     \
 	.media_changed = call_on_media_changed, .confirmed = call_on_confirmed, \
-	.hold_refused = call_on_hold_refused, .ending = call_on_ending
+	.hold_refused = call_on_hold_refused, .ending = call_on_ending,         \
+	.referred = replacement_on_refer
 
 /* emergency.c */
 bool emergency_is_number(const struct ua *ua, const char *uri);
 /* On failure the call has ended, and @err says why. */
 int emergency_dial(struct call *call, struct error *err);
+
+/* replacement.c, for the session of any call. */
+void replacement_on_refer(void *call, struct sip_server *server, const struct sip_uri *target);
+/* As its session ends. True if that has been freed, and the call goes on with another. */
+bool replacement_outlives(struct call *call);
+void replacement_receive_invite(struct calls *calls, struct sip_server *server);
+
+/* caller.c, for a new call. On failure that is still to be freed. */
+int caller_begin(struct call *call, const struct sound_spec *sound, struct error *err);
 
 /* callee.c */
 int callee_send_early_media(struct call *call, const struct sound_spec *sound, struct error *err);

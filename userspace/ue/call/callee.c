@@ -3,18 +3,29 @@
 #include <errno.h>
 
 #include "sip/diversion.h"
-#include "ue/call/call.h"
+#include "ue/call/service.h"
 #include "ue/common/headers.h"
+
+static bool answers_by_itself(const struct call *call)
+{
+	return call_ua(call)->config->auto_answer && !call->info.waiting;
+}
 
 /* The 200 waits for the call's files and device. After a failure, a user can try another file. */
 static void on_sound_ready(void *ctx, const struct error *failure)
 {
 	struct call *call = ctx;
+	struct error err;
+	int ret = failure ? 0 : waiting_make_room(call, on_sound_ready, &err);
 
+	if (ret == -EINPROGRESS)
+		return;
+	if (ret)
+		failure = &err;
 	if (!failure) {
 		call_set_state(call, CALL_ANSWERING, 0);
 		sip_session_accept(call->session);
-	} else if (call_ua(call)->config->auto_answer) {
+	} else if (answers_by_itself(call)) {
 		call_hang_up(call, 500, failure->text);
 	} else {
 		call_announce(call, true, 0, failure->text);
@@ -34,12 +45,21 @@ int callee_answer(struct call *call, const struct sound_spec *sound, struct erro
 {
 	int ret;
 
-	if (!stream_is_ready(call->stream))
+	if (!stream_is_ready(call->stream) || call_is_busy(call))
 		return error_set(err, EBUSY, "call %u is already being answered", call->info.id);
-	ret = voice_set_sound(call, sound, err);
+	ret = call->has_sound ? 0 : voice_set_sound(call, sound, err);
 	if (!ret && stream_is_ready(call->stream))
 		on_sound_ready(call, NULL);
 	return ret;
+}
+
+/* TS 24.615 4.5.5.3 */
+static bool must_wait(const struct call *call)
+{
+	list_for_each_entry(const struct call, other, &call->calls->all, link)
+		if (other->info.state == CALL_ACTIVE)
+			return call_ua(call)->config->call_waiting;
+	return false;
 }
 
 static void alert(void *ctx)
@@ -47,17 +67,21 @@ static void alert(void *ctx)
 	struct call *call = ctx;
 	struct error err;
 
+	call->info.waiting = must_wait(call);
+	if (call->info.waiting)
+		sip_session_set_alert_info(call->session, CALL_WAITING_URN);
 	sip_session_ring(call->session);
 	ua_log(INFO, call_ua(call), "call %u from %s is ringing", call->info.id, call->info.remote);
 	call->info.codec = sip_session_codec(call->session);
 	call_set_state(call, CALL_RINGING, 0);
-	if (call_ua(call)->config->auto_answer && callee_answer(call, NULL, &err))
+	if (answers_by_itself(call) && callee_answer(call, NULL, &err))
 		on_sound_ready(call, &err);
 }
 
 static void on_ended(void *call, const struct sip_session_end *end)
 {
-	call_end(call, end->failed, end->status, end->reason);
+	if (!replacement_outlives(call))
+		call_end(call, end->failed, end->status, end->reason);
 }
 
 u16 calls_refusal(const struct calls *calls)
@@ -109,7 +133,7 @@ static bool take_invite(struct call *call, struct sip_server *server)
 	return false;
 }
 
-void calls_receive_invite(struct calls *calls, struct sip_server *server)
+static void receive_new_call(struct calls *calls, struct sip_server *server)
 {
 	u16 refusal = calls_refusal(calls);
 	struct call *call =
@@ -128,4 +152,13 @@ void calls_receive_invite(struct calls *calls, struct sip_server *server)
 		call_set_state(call, CALL_CALLING, 0);
 	else
 		alert(call);
+}
+
+void calls_receive_invite(struct calls *calls, struct sip_server *server)
+{
+	if (calls->ua->config->accept_transfer != ACCEPT_TRANSFER_NO &&
+	    sip_header(sip_server_request(server), SIP_H_REPLACES).p)
+		replacement_receive_invite(calls, server);
+	else
+		receive_new_call(calls, server);
 }

@@ -3,24 +3,27 @@
 #include <errno.h>
 
 #include "sip/cause.h"
-#include "ue/call/call.h"
-#include "ue/common/headers.h"
+#include "ue/call/service.h"
 #include "ue/common/ims_xml.h"
 
 static void write_invite(void *ctx, struct buf *out, const struct sip_message *previous)
 {
 	struct call *call = ctx;
-	struct ua *ua = call_ua(call);
 
-	if (previous)
-		headers_begin_again(ua, out, previous);
-	else if (call->anonymous)
-		headers_begin_anonymous(ua, out, SIP_INVITE, str_from(call->info.remote));
-	else
-		headers_begin_initial(ua, out, SIP_INVITE, str_from(call->info.remote));
-	buf_puts(out, HEADERS_MMTEL);
-	buf_puts(out, "Accept: " SDP_TYPE ", " IMS_XML_TYPE "\r\n");
-	buf_puts(out, "P-Early-Media: supported\r\n"); /* TS 24.628 4.7.2.1 */
+	call_write_invite(call, call->info.remote, out, previous);
+}
+
+/* TS 24.615 4.5.5.1. A 180 that is the first tells of it along with the ringing. */
+static void on_alert_info(void *ctx, const struct sip_message *response)
+{
+	struct call *call = ctx;
+
+	if (call->info.waiting || call->info.state > CALL_RINGING ||
+	    !waiting_is_indicated(response))
+		return;
+	call->info.waiting = true;
+	if (response->status != 180 || call->info.state == CALL_RINGING)
+		call_announce(call, false, response->status, NULL);
 }
 
 static void on_progress(void *ctx, u16 status)
@@ -37,6 +40,8 @@ static void on_ended(void *ctx, const struct sip_session_end *end)
 	struct call *call = ctx;
 	struct error err;
 
+	if (replacement_outlives(call))
+		return;
 	if (end->refusal)
 		call->info.q850_cause = sip_q850_cause(end->refusal);
 	if (end->refusal && end->refusal->status == 380 && !call->bridged &&
@@ -53,12 +58,16 @@ static void on_other_source(void *ctx, const struct addr *source)
 	sip_session_follow_fork(call->session, source);
 }
 
+static void on_sound_ready(void *call, const struct error *failure);
+
 static int invite(struct call *call, struct error *err)
 {
 	int ret = registration_require(call->calls->registration, err);
 
+	if (!ret)
+		ret = waiting_make_room(call, on_sound_ready, err);
 	if (ret)
-		return ret;
+		return ret == -EINPROGRESS ? 0 : ret;
 	ret = sip_session_connect(call->session);
 	if (ret)
 		return error_set(err, -ret, "cannot send INVITE: %s", strerror(-ret));
@@ -66,7 +75,7 @@ static int invite(struct call *call, struct error *err)
 	return 0;
 }
 
-/* The INVITE waits for the call's files and device. */
+/* The INVITE waits for the call's files and device, and for other calls to be held. */
 static void on_sound_ready(void *call, const struct error *failure)
 {
 	struct error err;
@@ -75,14 +84,13 @@ static void on_sound_ready(void *call, const struct error *failure)
 		call_end(call, true, 0, failure ? failure->text : err.text);
 }
 
-static int begin(struct call *call, const struct sound_spec *sound, struct error *err)
+int caller_begin(struct call *call, const struct sound_spec *sound, struct error *err)
 {
 	static const struct stream_ops ops = { VOICE_STREAM_OPS, .ready = on_sound_ready,
 					       .other_source = on_other_source };
 	static const struct sip_session_events events = {
-		CALL_SESSION_EVENTS,
-		.write_invite = write_invite,
-		.progress = on_progress,
+		CALL_SESSION_EVENTS,	 .write_invite = write_invite,
+		.progress = on_progress, .alert_info = on_alert_info,
 		.ended = on_ended,
 	};
 	int ret = voice_open(call, &ops, &events);
@@ -124,7 +132,7 @@ static int dial(struct calls *calls, const char *uri, bool anonymous,
 	if (emergency) {
 		ret = emergency_dial(call, err);
 	} else {
-		ret = begin(call, sound, err);
+		ret = caller_begin(call, sound, err);
 		if (ret)
 			call_free(call);
 	}

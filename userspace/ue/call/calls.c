@@ -26,7 +26,7 @@ static void write_request_headers(struct sip_sessions *sessions, struct buf *out
 static void write_contact_and_allow(struct sip_sessions *sessions, struct buf *out)
 {
 	headers_write_call_contact(ua_of(sessions), out);
-	buf_puts(out, HEADERS_ALLOW);
+	headers_write_allow(ua_of(sessions), out);
 }
 
 static void write_supported(struct sip_sessions *sessions, struct buf *out)
@@ -85,6 +85,9 @@ void calls_media_changed(struct calls *calls)
 	list_for_each_entry(struct call, call, &calls->all, link)
 		if (call->session)
 			sip_session_set_ready(call->session, access_media_ready(calls->ua->access));
+	list_for_each_entry(struct service, service, &calls->services, link)
+		if (service->ops->review)
+			timer_start(&service->review, 0);
 }
 
 void calls_hang_up_all(struct calls *calls)
@@ -167,14 +170,12 @@ int calls_hang_up(struct calls *calls, u32 *id, u16 status, struct error *err)
 
 static bool can_be_held(const struct call *call)
 {
-	return call->info.state == CALL_ACTIVE && call->session &&
-	       !sip_session_is_holding(call->session);
+	return call_is_established(call) && !sip_session_is_holding(call->session);
 }
 
 static bool can_be_resumed(const struct call *call)
 {
-	return call->info.state == CALL_ACTIVE && call->session &&
-	       sip_session_is_holding(call->session);
+	return call_is_established(call) && sip_session_is_holding(call->session);
 }
 
 int calls_hold(struct calls *calls, u32 *id, bool hold, bool by_update, struct error *err)
@@ -183,6 +184,9 @@ int calls_hold(struct calls *calls, u32 *id, bool hold, bool by_update, struct e
 	int ret = hold ? choose(calls, id, can_be_held, "active call to hold", &call, err) :
 			 choose(calls, id, can_be_resumed, "call on hold", &call, err);
 
+	if (!ret && !hold && waiting_live_call(call))
+		return error_set(err, EBUSY, "call %u is not on hold; hold it first, or swap",
+				 waiting_live_call(call)->info.id);
 	if (!ret && sip_session_hold(call->session, hold, by_update ? SIP_UPDATE : SIP_INVITE))
 		return error_set(err, EBUSY,
 				 "call %u is still being held or resumed; wait for that", *id);
@@ -196,6 +200,68 @@ int calls_transfer(struct calls *calls, u32 *id, const char *target, u32 *reques
 	int ret = choose(calls, id, call_is_established, "active call", &call, err);
 
 	return ret ? ret : transferor_blind(call, target, request, err);
+}
+
+/* Unless @pair names it, the first is one on hold, or else the older. */
+static int choose_pair(struct calls *calls, struct call_pair pair, struct call *two[2],
+		       struct error *err)
+{
+	const char *name = calls->ua->config->name;
+	struct call *found[2] = { 0 };
+	unsigned int count = 0;
+	bool reversed;
+
+	list_for_each_entry(struct call, call, &calls->all, link)
+		if (call_is_established(call) &&
+		    (!pair.call || !pair.with || call->info.id == pair.call ||
+		     call->info.id == pair.with))
+			found[count++ % 2] = call;
+	if (count > 2)
+		return error_set(
+			err, EINVAL,
+			"%s has more than two active calls; name two with --call and --with", name);
+	if (count < 2)
+		return error_set(err, ENOENT,
+				 "this takes two active calls, and %s has no such pair", name);
+	if (pair.call || pair.with)
+		reversed = found[1]->info.id == pair.call || found[0]->info.id == pair.with;
+	else
+		reversed = found[1]->info.holding && !found[0]->info.holding;
+	two[0] = found[reversed];
+	two[1] = found[!reversed];
+	if ((pair.call && two[0]->info.id != pair.call) ||
+	    (pair.with && two[1]->info.id != pair.with))
+		return error_set(err, ENOENT, "%s has no active call with the number %u", name,
+				 pair.call ? pair.call : pair.with);
+	return service_check_idle(two[0], err) || service_check_idle(two[1], err) ? -EBUSY : 0;
+}
+
+int calls_transfer_attended(struct calls *calls, struct call_pair pair, u32 *request,
+			    struct error *err)
+{
+	struct call *two[2];
+	int ret = choose_pair(calls, pair, two, err);
+
+	return ret ? ret : transferor_attended(two[0], two[1], request, err);
+}
+
+int calls_swap(struct calls *calls, struct call_pair pair, u32 *request, struct error *err)
+{
+	struct call *two[2];
+	int ret = choose_pair(calls, pair, two, err);
+
+	return ret ? ret :
+		     waiting_swap(two[two[1]->info.holding], two[!two[1]->info.holding], request,
+				  err);
+}
+
+int calls_conference(struct calls *calls, struct call_pair pair, const struct sound_spec *sound,
+		     u32 *request, struct error *err)
+{
+	struct call *two[2];
+	int ret = choose_pair(calls, pair, two, err);
+
+	return ret ? ret : conference_join(two[0], two[1], sound, request, err);
 }
 
 static bool takes_digits(const struct call *call)

@@ -22,6 +22,11 @@ int calls_send_digits(struct calls *calls, u32 call_id, const char *digits, u32 
 		      struct error *err);
 int calls_transfer(struct calls *calls, u32 *id, const char *target, u32 *request,
 		   struct error *err);
+int calls_transfer_attended(struct calls *calls, struct call_pair pair, u32 *request,
+			    struct error *err);
+int calls_swap(struct calls *calls, struct call_pair pair, u32 *request, struct error *err);
+int calls_conference(struct calls *calls, struct call_pair pair, const struct sound_spec *sound,
+		     u32 *request, struct error *err);
 void calls_each(const struct calls *calls, void (*fn)(void *ctx, const struct call_info *),
 		void *ctx);
 

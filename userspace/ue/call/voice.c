@@ -48,17 +48,26 @@ int voice_open(struct call *call, const struct stream_ops *ops,
 		return -errno;
 	access_begin_media(ua->access);
 	call->info.stream = call->stream;
-	call->session = sip_session_new(&call->calls->sessions,
-					&(struct sip_session_spec){
-						.media_address = stream_local(call->stream),
-						.codecs = &ua->config->codecs,
-						.preconditions = ua->config->preconditions,
-						.reliable_ringing = ua->config->reliable_ringing,
-						.ready = access_media_ready(ua->access),
-						.events = events,
-						.ctx = call,
-					});
+	call->session = voice_new_session(call, events, call);
 	return call->session ? 0 : -ENOMEM;
+}
+
+struct sip_session *voice_new_session(struct call *call, const struct sip_session_events *events,
+				      void *ctx)
+{
+	struct ua *ua = call_ua(call);
+
+	return sip_session_new(&call->calls->sessions,
+			       &(struct sip_session_spec){
+				       .media_address = stream_local(call->stream),
+				       .codecs = &ua->config->codecs,
+				       .preconditions = ua->config->preconditions,
+				       .reliable_ringing = ua->config->reliable_ringing,
+				       .holding = call->info.holding,
+				       .ready = access_media_ready(ua->access),
+				       .events = events,
+				       .ctx = ctx,
+			       });
 }
 
 void voice_close(struct call *call)

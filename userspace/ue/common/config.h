@@ -19,6 +19,12 @@ enum card_use {
 	CARD_MODEM,
 };
 
+enum accept_transfer {
+	ACCEPT_TRANSFER_NO,
+	ACCEPT_TRANSFER_TARGET, /* an INVITE with Replaces, which costs nothing */
+	ACCEPT_TRANSFER_YES, /* a REFER too */
+};
+
 /* Those that the UE may use, in the order to try them. */
 struct security_modes {
 	enum security_mode modes[SECURITY_MODE_COUNT];
@@ -63,12 +69,16 @@ struct ue_config {
 	char *user_agent;
 	char *extra_headers; /* with LF between them */
 	char *contact_tags; /* each after its semicolon */
+	char *conference_uri;
 	enum number_uri number_uri;
+	enum accept_transfer accept_transfer;
 	bool ipsec; /* if not, AKA may do without */
 	bool auto_answer;
 	bool reliable_ringing;
 	bool auto_register;
 	bool sms;
+	bool call_waiting;
+	bool message_waiting;
 
 	const char *profile, *plmns; /* the one that is applied, and its networks; or NULL */
 	const struct ue_config

@@ -37,16 +37,25 @@ struct call_info {
 	bool holding; /* we have put it on hold */
 	bool held; /* the other side has */
 	u8 q850_cause; /* of a refusal, or 0 */
+	bool waiting; /* it rings during another call: ours if it is incoming, or else the callee's */
+	bool conference;
 	enum call_state state;
 	enum codec_id codec; /* while it rings here: that of our answer, or CODEC_COUNT */
 	const char *remote;
 	const char *called; /* of one that comes: which of our identities was dialled */
 	const char *name; /* of a caller, or NULL */
+	const char *transfer_to; /* whom we are calling for a REFER, or NULL */
+	const char *referred_by; /* who has handed us over to @remote, or NULL */
 	const char *diverted_from; /* a URI, or NULL */
 	const char *diversion_reason; /* with that */
 	const struct stream *stream; /* or NULL */
 	const struct stream_status *last_media; /* when @stream last stopped, or NULL */
 	u64 start_ms, answer_ms; /* since 1970; the second is 0 until it is active */
+};
+
+/* Two active calls. Either may be 0, for the only other one. */
+struct call_pair {
+	u32 call, with;
 };
 
 enum ussd_state {
@@ -81,8 +90,9 @@ struct ue_event {
 	bool has_references; /* status reports will name the parts, counting from this: */
 	u8 first_reference;
 	const struct sms_status_report *sms_report;
-	const struct sms_deliver *indication; /* that tells of messages of this kind: */
+	const char *waiting_from; /* who tells of messages of this kind: */
 	enum sms_waiting_kind waiting_kind;
+	struct sms_waiting waiting;
 	enum ussd_state ussd_state;
 	const char *ussd_text; /* UTF-8, or NULL */
 	u32 deleted; /* messages */
@@ -132,6 +142,7 @@ struct ue_status {
 	const struct addr *pcscf; /* or NULL */
 	s64 expires_in_ms; /* or -1 */
 	s64 retry_in_ms; /* or -1 */
+	const struct sms_waiting *waiting; /* one for each kind */
 };
 
 #endif

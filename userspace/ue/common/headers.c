@@ -4,6 +4,8 @@
 #include "sip/compose.h"
 #include "ue/common/headers.h"
 
+#define METHODS "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, NOTIFY, MESSAGE"
+#define REPLACES "replaces, "
 #define CALL_TAGS MMTEL_TAG ";audio"
 #define REGISTERED_TAGS CALL_TAGS ";+g.3gpp.nw-init-ussi"
 
@@ -12,11 +14,23 @@ static void write_access_network(const struct ua *ua, struct buf *out)
 	sip_write_header(out, "P-Access-Network-Info", str_from(access_network_info(ua->access)));
 }
 
+const char *headers_methods(const struct ua *ua)
+{
+	return ua->config->accept_transfer == ACCEPT_TRANSFER_YES ? METHODS ", REFER" : METHODS;
+}
+
+void headers_write_allow(const struct ua *ua, struct buf *out)
+{
+	buf_printf(out, "Allow: %s\r\n" HEADER_ALLOW_EVENTS, headers_methods(ua));
+}
+
 const char *headers_extensions(const struct ua *ua)
 {
-	if (ua->config->preconditions == PRECONDITIONS_NO)
-		return "100rel, 199, timer, path, sec-agree";
-	return "100rel, 199, precondition, timer, path, sec-agree";
+	const char *tags = ua->config->preconditions == PRECONDITIONS_NO ?
+				   REPLACES "100rel, 199, timer, path, sec-agree" :
+				   REPLACES "100rel, 199, precondition, timer, path, sec-agree";
+
+	return ua->config->accept_transfer == ACCEPT_TRANSFER_NO ? tags + strlen(REPLACES) : tags;
 }
 
 /* Our agreement with the P-CSCF is nothing to the other party. */

@@ -7,15 +7,16 @@
 #include "sip/dialog.h"
 #include "ue/common/ua.h"
 
-#define ALLOWED_METHODS "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, NOTIFY, MESSAGE"
-
 /* TS 24.173 5.2 */
 #define MMTEL_SERVICE "urn:urn-7:3gpp-service.ims.icsi.mmtel"
 #define MMTEL_TAG ";+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel\""
 
 #define HEADERS_MMTEL "Accept-Contact: *" MMTEL_TAG "\r\nP-Preferred-Service: " MMTEL_SERVICE "\r\n"
 #define HEADER_ALLOW_EVENTS "Allow-Events: reg\r\n"
-#define HEADERS_ALLOW "Allow: " ALLOWED_METHODS "\r\n" HEADER_ALLOW_EVENTS
+
+/* The methods that this UE takes, as a list and as Allow with Allow-Events. */
+const char *headers_methods(const struct ua *ua);
+void headers_write_allow(const struct ua *ua, struct buf *out);
 
 /* The option tags that this UE supports, as a list and as the header for calls. */
 const char *headers_extensions(const struct ua *ua);

@@ -18,6 +18,7 @@ struct messaging {
 	struct outbox outbox;
 	struct message_store store;
 	struct sms sms;
+	struct mailbox mailbox;
 };
 
 struct messaging *messaging_new(struct ua *ua, const struct registration *registration,
@@ -31,11 +32,18 @@ struct messaging *messaging_new(struct ua *ua, const struct registration *regist
 		.ua = ua,
 		.outbox = { .ua = ua, .registration = registration },
 		.store = { .ua = ua, .inbox = inbox },
+		.mailbox.ua = ua,
 	};
 	list_init(&messaging->outbox.queue);
 	list_init(&messaging->store.pending);
 	sms_init(&messaging->sms, &messaging->outbox, &messaging->store, sim, card);
+	messaging->sms.mailbox = &messaging->mailbox;
 	return messaging;
+}
+
+struct mailbox *messaging_mailbox(struct messaging *messaging)
+{
+	return &messaging->mailbox;
 }
 
 void messaging_free(struct messaging *messaging)
@@ -50,6 +58,7 @@ void messaging_free(struct messaging *messaging)
 void messaging_drop(struct messaging *messaging, const char *why)
 {
 	outbox_drop(&messaging->outbox, why);
+	mailbox_drop(&messaging->mailbox);
 }
 
 /* RFC 3261 20.15, with no control character that could end the header. */

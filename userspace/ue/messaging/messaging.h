@@ -22,6 +22,7 @@ struct messaging *messaging_new(struct ua *ua, const struct registration *regist
 				struct inbox *inbox, struct sim *sim, const struct card *card);
 /* After messaging_drop(). The inbox must be closed before the loop runs again. */
 void messaging_free(struct messaging *messaging);
+struct mailbox *messaging_mailbox(struct messaging *messaging);
 
 int messaging_send(struct messaging *messaging, const char *target, const char *type,
 		   struct str body, u32 *id, struct error *err);

@@ -4,6 +4,7 @@
 #define UE_MESSAGING_SMS_H
 
 #include "sim/card.h"
+#include "ue/messaging/mailbox.h"
 #include "ue/messaging/outbox.h"
 #include "ue/messaging/store.h"
 
@@ -22,6 +23,7 @@ struct sms_pending_download {
 
 struct sms {
 	struct ua *ua;
+	struct mailbox *mailbox;
 	struct outbox *outbox;
 	struct message_store *store;
 	struct sim *sim;

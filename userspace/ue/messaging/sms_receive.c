@@ -126,11 +126,10 @@ static void store(struct sms *sms, struct sip_server *server, struct str tpdu)
 /* Also where its text finds no room (TS 23.038 4). */
 static void announce_waiting(struct sms *sms, const struct sms_deliver *deliver)
 {
-	struct ue_event event = { .type = UE_EVENT_MESSAGE_WAITING, .indication = deliver };
-
-	for (; event.waiting_kind < SMS_WAITING_KIND_COUNT; event.waiting_kind++)
-		if (deliver->waiting[event.waiting_kind].is_indicated)
-			ua_emit(sms->ua, &event);
+	for (enum sms_waiting_kind kind = 0; kind < SMS_WAITING_KIND_COUNT; kind++)
+		if (deliver->waiting[kind].is_indicated)
+			mailbox_indicate(sms->mailbox, kind, deliver->waiting[kind],
+					 deliver->from.text);
 }
 
 static void receive_deliver(struct sms *sms, struct sip_server *server, const struct rp_message *rp,

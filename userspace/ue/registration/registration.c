@@ -269,8 +269,10 @@ static void on_granted(struct registration *reg, const struct attempt_result *re
 	set_reason(reg, NULL);
 	schedule(reg, result->expires);
 	liveness_keep_alive(&reg->liveness, result->response);
-	if (result->kind == REGISTER_INITIAL && !reg->deregistering)
+	if (result->kind == REGISTER_INITIAL && !reg->deregistering) {
 		subscription_start(&reg->subscription);
+		reg->events->registered(reg->ctx);
+	}
 	publish(reg, result->response->status);
 }
 
@@ -503,7 +505,7 @@ void registration_receive_notify(struct registration *reg, struct sip_server *se
 {
 	struct reginfo info;
 
-	if (!subscription_receive_notify(&reg->subscription, server, &info) || reg->deregistering)
+	if (!watcher_receive_notify(&reg->subscription, server, &info) || reg->deregistering)
 		return;
 	if (info.verdict == REGINFO_TERMINATED)
 		on_deregistered_by_network(reg, &info);
@@ -553,7 +555,7 @@ struct registration *registration_new(struct ua *ua, struct sim *sim, struct car
 	turn_init(&reg->turn, &ua->env->pacer, ua->config->timing.t1);
 	devices_init(&reg->devices, ua, card);
 	attempt_init(&reg->attempt, ua, sim, on_attempt_done);
-	subscription_init(&reg->subscription, ua);
+	watcher_init(&reg->subscription, ua);
 	liveness_init(&reg->liveness, ua, on_pcscf_silent, on_restoration);
 	if (card)
 		card_observe(card, on_card_changed, reg);

@@ -15,6 +15,8 @@ struct registration_events {
 	void (*lost)(void *ctx, const char *why);
 	/* The deregistration waits a little for calls to be hung up. */
 	void (*deregistering)(void *ctx);
+	/* By an initial registration, which no earlier subscription has survived. */
+	void (*registered)(void *ctx);
 };
 
 /* @card is NULL if @sim is a soft one. */

@@ -7,7 +7,7 @@
 #include "ue/registration/devices.h"
 #include "ue/registration/liveness.h"
 #include "ue/registration/registration.h"
-#include "ue/registration/subscription.h"
+#include "ue/registration/watcher.h"
 
 struct registration {
 	struct ua *ua;

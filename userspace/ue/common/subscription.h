@@ -1,15 +1,20 @@
 /* SPDX-License-Identifier: MIT */
-/* The subscription to our own registration state (TS 24.229 5.1.1.3, RFC 6665). */
-#ifndef UE_REGISTRATION_SUBSCRIPTION_H
-#define UE_REGISTRATION_SUBSCRIPTION_H
+/* A subscription to some state of our own identity, which is kept up (RFC 6665). */
+#ifndef UE_COMMON_SUBSCRIPTION_H
+#define UE_COMMON_SUBSCRIPTION_H
 
 #include "sip/dialog.h"
 #include "sip/server.h"
 #include "ue/common/ua.h"
-#include "ue/registration/reginfo.h"
+
+struct event_package {
+	const char *name, *type;
+	const char *subject; /* for the log */
+};
 
 struct subscription {
 	struct ua *ua;
+	const struct event_package *package;
 	struct sip_client *client;
 	struct sip_message *first_request; /* until there is a dialog */
 	struct sip_dialog dialog;
@@ -22,15 +27,20 @@ struct subscription {
 	u64 proven_at; /* once it has lasted until then, they are forgotten; 0 until it is active */
 };
 
-void subscription_init(struct subscription *sub, struct ua *ua);
+void subscription_init(struct subscription *sub, struct ua *ua, const struct event_package *package,
+		       u32 expires);
 
 /* Begins a new one, in place of any other. */
 void subscription_start(struct subscription *sub);
 /* Forgets it, without a word to the network. */
 void subscription_stop(struct subscription *sub);
 
-/* Answers it. True if it was accepted, and @info says what it holds. */
+/* Takes the body of a NOTIFY that is in the dialog. Returns the status that refuses it, or 0. */
+typedef u16 subscription_read_fn(struct subscription *sub, const struct sip_message *notify,
+				 void *ctx);
+
+/* Answers it. True if it was accepted. */
 bool subscription_receive_notify(struct subscription *sub, struct sip_server *server,
-				 struct reginfo *info);
+				 subscription_read_fn *read, void *ctx);
 
 #endif

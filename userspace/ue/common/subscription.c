@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include "sip/body.h"
 #include "sip/compose.h"
 #include "ue/common/backoff.h"
 #include "ue/common/headers.h"
-#include "ue/registration/subscription.h"
+#include "ue/common/subscription.h"
 
-#define WANTED_EXPIRES 600000
 #define PROOF_MS (60 * MS_PER_S)
 
 static void on_outcome(void *ctx, const struct sip_outcome *outcome);
@@ -74,9 +72,8 @@ static void send_subscribe(struct subscription *sub)
 	else
 		headers_begin_in_dialog(sub->ua, &draft, SIP_SUBSCRIBE, &sub->dialog);
 	headers_write_contact(sub->ua, &draft);
-	buf_printf(&draft,
-		   "Event: reg\r\nExpires: %u\r\nAccept: " REGINFO_TYPE "\r\n" HEADER_ALLOW_EVENTS,
-		   sub->expires);
+	buf_printf(&draft, "Event: %s\r\nExpires: %u\r\nAccept: %s\r\n" HEADER_ALLOW_EVENTS,
+		   sub->package->name, sub->expires, sub->package->type);
 	sip_write_no_body(&draft);
 	if (headers_send(sub->ua, &draft,
 			 (struct sip_client_owner){ &sub->client, on_outcome, sub,
@@ -105,7 +102,8 @@ static void on_no_notify(struct timer *timer)
 {
 	struct subscription *sub = container_of(timer, struct subscription, notify_wait);
 
-	ua_log(WARNING, sub->ua, "no subscription to the registration state: no NOTIFY has come");
+	ua_log(WARNING, sub->ua, "no subscription to %s: no NOTIFY has come",
+	       sub->package->subject);
 	renew_soon(sub);
 }
 
@@ -178,7 +176,7 @@ static void on_outcome(void *ctx, const struct sip_outcome *outcome)
 	}
 	timer_stop(&sub->notify_wait);
 	sip_describe_outcome(&why, outcome);
-	ua_log(WARNING, sub->ua, "no subscription to the registration state: %s", why.text);
+	ua_log(WARNING, sub->ua, "no subscription to %s: %s", sub->package->subject, why.text);
 	if (response && (raise_expiry(sub, response) || (was_refresh && response->status == 481)))
 		renew_soon(sub);
 	else if (!was_refresh || (response && ends_subscription(response->status)))
@@ -242,57 +240,33 @@ static void apply_state(struct subscription *sub, struct str state)
 		schedule(sub, seconds);
 }
 
-static bool is_our_contact(void *ctx, const struct sip_uri *uri)
-{
-	struct ua *ua = ctx;
-
-	return headers_is_our_contact(ua, security_current(ua->security), uri);
-}
-
-static u16 read_document(struct subscription *sub, const struct sip_message *notify,
-			 struct reginfo *info)
-{
-	struct sip_uri identity;
-	const struct reginfo_subject subject = { &identity, is_our_contact, sub->ua };
-	struct str document = sip_body(notify, REGINFO_TYPE);
-
-	*info = (struct reginfo){ 0 };
-	if (!document.len)
-		return 0;
-	sip_parse_uri(identities_watched(&sub->ua->identities), &identity);
-	if (!reginfo_parse(document, &subject, info))
-		return 400;
-	if (info->version < sub->version) /* RFC 3680 5.2 */
-		info->verdict = REGINFO_NO_NEWS;
-	else
-		sub->version = info->version;
-	return 0;
-}
-
 bool subscription_receive_notify(struct subscription *sub, struct sip_server *server,
-				 struct reginfo *info)
+				 subscription_read_fn *read, void *ctx)
 {
 	const struct sip_message *notify = sip_server_request(server);
 	struct str state = sip_header(notify, SIP_H_SUBSCRIPTION_STATE);
 	u16 refusal;
 
-	if (!str_eq(sip_base_value(sip_header(notify, SIP_H_EVENT)), STR("reg"))) {
+	if (!str_eq(sip_base_value(sip_header(notify, SIP_H_EVENT)),
+		    str_from(sub->package->name))) {
 		sip_server_reply_with(server, 489, HEADER_ALLOW_EVENTS);
 		return false;
 	}
 	refusal = state.len ? find_dialog(sub, notify) : 400;
 	if (!refusal)
-		refusal = read_document(sub, notify, info);
+		refusal = read(sub, notify, ctx);
 	sip_server_reply(server, refusal ? refusal : 200);
 	if (!refusal)
 		apply_state(sub, state);
 	return !refusal;
 }
 
-void subscription_init(struct subscription *sub, struct ua *ua)
+void subscription_init(struct subscription *sub, struct ua *ua, const struct event_package *package,
+		       u32 expires)
 {
 	sub->ua = ua;
-	sub->expires = WANTED_EXPIRES;
+	sub->package = package;
+	sub->expires = expires;
 	timer_init(&sub->notify_wait, ua_timers(sub->ua), on_no_notify);
 	timer_init(&sub->refresh, ua_timers(sub->ua), on_refresh);
 	timer_init(&sub->renew, ua_timers(sub->ua), on_renew);
