@@ -339,7 +339,7 @@ static void add_setup(struct buf *seed, u16 cipher)
 		ike_add(&writer, PAYLOAD_CP),
 		STR("\2\0\0\0\0\1\0\4\12\0\0\1\0\24\0\4\12\0\0\2\0\10\0\21 an IPv6 address\100"));
 	add_sa(&writer, PROPOSAL_ESP_FIRST, cipher, "esp1");
-	for (u8 type = PAYLOAD_TSI; type <= PAYLOAD_TSR; type++)
+	for (int type = PAYLOAD_TSI; type <= PAYLOAD_TSR; type++)
 		buf_add_str(ike_add(&writer, type),
 			    STR("\1\0\0\0\7\0\0\20\0\0\xff\xff\12\0\0\0\12\0\0\xff"));
 	ike_add_notify(&writer, NOTIFY_MOBIKE_SUPPORTED, STR_NONE);

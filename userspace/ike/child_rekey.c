@@ -57,8 +57,7 @@ static void take_refusal(struct ike *ike, const struct ike_payloads *response)
 	if (ike->child->in.spi != ike->rekeyed_spi || ike->state != IKE_ESTABLISHED)
 		return;
 	if (ike_error(response) == NOTIFY_CHILD_SA_NOT_FOUND) {
-		ike_close(ike);
-		ike_fail(ike, "it has lost the child SA");
+		ike_abandon(ike, "it has lost the child SA");
 	} else if (!agreement_retry(ike, response, TASK_CHILD_REKEY)) {
 		timer_stop(&ike->esp_rekey);
 		timer_start(&ike->reauthentication, 0);

@@ -93,8 +93,7 @@ struct child_sa *child_sa_new(struct ike_sa *sa, const struct ike_agreement *agr
 		if (child)
 			explicit_bzero(child, sizeof(*child));
 		free(child);
-		ike_close(ike);
-		ike_fail(ike, "%s", err.text);
+		ike_abandon(ike, err.text);
 		return NULL;
 	}
 	explicit_bzero(&child->in.keys, sizeof(child->in.keys));
@@ -123,10 +122,8 @@ void child_sa_use(struct child_sa *child)
 
 	if (ike->sending == child || ike->state != IKE_ESTABLISHED)
 		return;
-	if (child->has_sent || ike->spec.ops->set_outbound(ike->spec.ctx, &child->out, &err)) {
-		ike_close(ike);
-		ike_fail(ike, "%s", err.text);
-	}
+	if (child->has_sent || ike->spec.ops->set_outbound(ike->spec.ctx, &child->out, &err))
+		ike_abandon(ike, err.text);
 	explicit_bzero(&child->out.keys, sizeof(child->out.keys));
 	child->has_sent = true;
 	ike->sending = child;
@@ -144,7 +141,6 @@ void child_sa_deleted(struct child_sa *child)
 		ike->child = ike->sending;
 		child_sa_set_state(ike->child, SA_ACTIVE);
 	} else if (child == ike->child) {
-		ike_close(ike);
-		ike_fail(ike, "it has deleted the child SA");
+		ike_abandon(ike, "it has deleted the child SA");
 	}
 }

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Requests and responses with a window of one, and their retransmission (RFC 7296 2.1 to 2.3). */
-#include <errno.h>
-
+/* Sending requests and responses with a window of one, and repeating them (RFC 7296 2.1 to 2.3). */
 #include "ike/state.h"
 
 #define FIRST_TIMEOUT_MS 1000
@@ -12,22 +10,21 @@
 #define TRIES_OF_LARGE 3
 
 static const struct {
-	task_done_fn *done;
 	enum ike_exchange exchange;
 	u8 tries;
 } tasks[TASK_COUNT] = {
-	[TASK_INIT] = { NULL, IKE_SA_INIT, 5 },
-	[TASK_AUTH] = { ike_auth_done, IKE_AUTH, 8 },
-	[TASK_IKE_DELETE] = { ike_delete_done, IKE_INFORMATIONAL, 4 },
-	[TASK_UPDATE_ADDRESSES] = { ike_mobike_done, IKE_INFORMATIONAL, 8 },
-	[TASK_CHILD_DELETE] = { child_delete_done, IKE_INFORMATIONAL, 8 },
-	[TASK_CHILD_REKEY] = { child_rekey_done, IKE_CREATE_CHILD_SA, 8 },
-	[TASK_IKE_REKEY] = { ike_rekey_done, IKE_CREATE_CHILD_SA, 8 },
-	[TASK_LIVENESS] = { ike_dpd_done, IKE_INFORMATIONAL, 8 },
+	[TASK_INIT] = { IKE_SA_INIT, 5 },
+	[TASK_AUTH] = { IKE_AUTH, 8 },
+	[TASK_IKE_DELETE] = { IKE_INFORMATIONAL, 4 },
+	[TASK_UPDATE_ADDRESSES] = { IKE_INFORMATIONAL, 8 },
+	[TASK_CHILD_DELETE] = { IKE_INFORMATIONAL, 8 },
+	[TASK_CHILD_REKEY] = { IKE_CREATE_CHILD_SA, 8 },
+	[TASK_IKE_REKEY] = { IKE_CREATE_CHILD_SA, 8 },
+	[TASK_LIVENESS] = { IKE_INFORMATIONAL, 8 },
 };
 
-static void trace(const struct ike *ike, bool sent, struct str message,
-		  const struct ike_payloads *payloads)
+void exchange_trace(const struct ike *ike, bool sent, struct str message,
+		    const struct ike_payloads *payloads)
 {
 	if (ike->spec.ops->trace)
 		ike->spec.ops->trace(ike->spec.ctx, sent, message, payloads);
@@ -43,7 +40,7 @@ static void transmit(const struct ike *ike, struct str wire, struct ike_writer *
 		struct str message = { wire.p, be_get(wire.p + IKE_HEADER_LEN - 4, 4) };
 
 		wire = str_skip(wire, message.len);
-		trace(ike, true, message, known && !wire.len ? &payloads : NULL);
+		exchange_trace(ike, true, message, known && !wire.len ? &payloads : NULL);
 		ike->spec.ops->send(ike->spec.ctx, message);
 	}
 }
@@ -165,9 +162,11 @@ void exchange_last_request(struct ike_sa *sa, struct ike_writer *writer)
 	exchange_forget(sa);
 }
 
-static void respond(struct ike_sa *sa, const struct ike_header *request, struct ike_writer *answer,
-		    size_t largest)
+/* RFC 7383 2.5.1: fragments are answered with fragments. */
+void exchange_respond(struct ike_sa *sa, const struct ike_header *request,
+		      struct ike_writer *answer)
 {
+	size_t largest = request->first == PAYLOAD_SKF ? SMALL_DATAGRAM : LARGE_DATAGRAM;
 	const struct ike_header header = { .exchange = request->exchange,
 					   .id = sa->peer_id++,
 					   .flags = IKE_FLAG_RESPONSE };
@@ -180,139 +179,16 @@ static void respond(struct ike_sa *sa, const struct ike_header *request, struct 
 	buf_free(&answer->buf);
 }
 
-/* No @request is one that cannot be read, which ends the SA at both ends (RFC 7296 2.21.3). */
-static void answer_request(struct ike_sa *sa, const struct ike_header *header,
-			   const struct ike_payloads *request, struct ike_writer *answer)
+void exchange_respond_again(const struct ike_sa *sa)
 {
-	if (!request || header->exchange < IKE_CREATE_CHILD_SA ||
-	    header->exchange > IKE_INFORMATIONAL) {
-		ike_add_notify(answer, NOTIFY_INVALID_SYNTAX, STR_NONE);
-		ike_fail(sa->ike, "its request is malformed");
-	} else if (request->unsupported) {
-		ike_add_notify(answer, NOTIFY_UNSUPPORTED_CRITICAL_PAYLOAD,
-			       str_of(&request->unsupported, 1));
-	} else if (header->exchange == IKE_INFORMATIONAL) {
-		informational_answer(sa, request, answer);
-	} else if (proposal_protocol(ike_payload(request, PAYLOAD_SA)) == IKE_PROTOCOL_IKE) {
-		ike_rekey_answer(sa, request, answer);
-	} else {
-		child_rekey_answer(sa, request, answer);
-	}
+	transmit(sa->ike, sa->response, NULL);
 }
 
-static void take_response(struct ike_sa *sa, const struct ike_payloads *response)
-{
-	enum ike_task task = sa->request.task;
-
-	exchange_forget(sa);
-	sa->next_id++;
-	if (!response)
-		ike_fail(sa->ike, "its response is malformed");
-	else if (response->unsupported)
-		ike_fail(sa->ike, "its response has the critical payload %u, which is unknown",
-			 response->unsupported);
-	else
-		tasks[task].done(sa, response);
-}
-
-static void take_message(struct ike_sa *sa, const struct ike_header *header,
-			 const struct ike_payloads *payloads)
-{
-	struct ike_writer answer = { 0 };
-	struct ike *ike = sa->ike;
-
-	if (payloads)
-		ike->spec.ops->read_private(ike->spec.ctx, payloads);
-	if (header->flags & IKE_FLAG_RESPONSE) {
-		take_response(sa, payloads);
-	} else {
-		answer_request(sa, header, payloads, &answer);
-		respond(sa, header, &answer,
-			header->first == PAYLOAD_SKF ? SMALL_DATAGRAM : LARGE_DATAGRAM);
-	}
-	ike_note_heard(ike);
-	timer_start(&ike->step, 0);
-}
-
-static bool is_awaited(const struct ike_sa *sa, const struct ike_header *header)
+bool exchange_awaits(const struct ike_sa *sa, const struct ike_header *header)
 {
 	if (header->flags & IKE_FLAG_RESPONSE)
 		return sa->request.task && header->id == sa->next_id &&
 		       header->exchange == tasks[sa->request.task].exchange;
 	return header->id == sa->peer_id && sa->state != SA_DELETED &&
 	       sa->ike->state != IKE_CONNECTING;
-}
-
-/* @wire is the datagram as it came. */
-static void receive_protected(struct ike_sa *sa, const struct ike_header *header, struct str wire,
-			      struct ike_fragment *fragment)
-{
-	bool is_response = header->flags & IKE_FLAG_RESPONSE, readable;
-	struct ike_payloads payloads;
-	struct buf chain = { 0 };
-	int ret = -EAGAIN;
-
-	if (is_awaited(sa, header))
-		ret = reassembly_add(&sa->reassembly[is_response], header->id, fragment, &chain);
-	readable = !ret && ike_payloads_read(fragment->first, buf_str(&chain), &payloads);
-	trace(sa->ike, false, wire, readable ? &payloads : NULL);
-	if (ret == -EMSGSIZE)
-		ike_fail(sa->ike, "its message is over the limit of %d bytes or %d fragments",
-			 IKE_MAX_MESSAGE, IKE_MAX_FRAGMENTS);
-	if (ret != -EAGAIN)
-		take_message(sa, header, readable ? &payloads : NULL);
-	else if (!is_response && header->id + 1 == sa->peer_id && fragment->number == 1)
-		transmit(sa->ike, sa->response, NULL);
-	buf_free(&chain);
-}
-
-static void receive_clear(struct ike_sa *sa, const struct ike_header *header, struct str message)
-{
-	struct ike_payloads payloads;
-	bool readable =
-		message.len <= IKE_MAX_MESSAGE &&
-		ike_payloads_read(header->first, str_skip(message, IKE_HEADER_LEN), &payloads);
-
-	trace(sa->ike, false, message, readable ? &payloads : NULL);
-	if (!readable)
-		return;
-	/* RFC 7296 2.21.4: a peer that has restarted may say so, but cannot prove it. */
-	if (ike_error(&payloads) == NOTIFY_INVALID_IKE_SPI ||
-	    ike_error(&payloads) == NOTIFY_INVALID_SPI)
-		ike_note_unreachable(sa->ike, ECONNRESET);
-	else if (sa->request.task == TASK_INIT && is_awaited(sa, header) &&
-		 !memcmp(header->spis, sa->spis, IKE_SPI_LEN))
-		ike_init_done(sa, header, message, &payloads);
-}
-
-static struct ike_sa *find_sa(const struct ike *ike, const struct ike_header *header)
-{
-	list_for_each_entry(struct ike_sa, sa, &ike->sas, link)
-		if (sa->suite.encr && !memcmp(sa->spis, header->spis, sizeof(sa->spis)) &&
-		    sa->initiator == !(header->flags & IKE_FLAG_INITIATOR))
-			return sa;
-	return NULL;
-}
-
-void ike_receive(struct ike *ike, struct str message)
-{
-	struct ike_fragment fragment;
-	struct ike_header header;
-	struct buf copy = { 0 };
-	struct ike_sa *sa;
-
-	if (ike->state == IKE_CLOSED || !ike_header_read(message, &header))
-		return;
-	if (header.first != PAYLOAD_SK && header.first != PAYLOAD_SKF) {
-		receive_clear(ike->sa, &header, message);
-		return;
-	}
-	sa = find_sa(ike, &header);
-	if (sa)
-		buf_add_str(&copy, message);
-	if (copy.len && encrypted_open(sa, &header, (u8 *)copy.data, copy.len, &fragment))
-		receive_protected(sa, &header, message, &fragment);
-	else
-		trace(ike, false, message, NULL);
-	buf_free(&copy);
 }

@@ -1,14 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* The life of an IKE: which request is next, its timers, and its end. */
-#include <errno.h>
-#include <stdio.h>
+/* The life of an IKE: which request is next, and its timers. */
 #include <stdlib.h>
 
-#include "base/random.h"
 #include "ike/state.h"
-
-/* After a hint of trouble, which may come in floods. */
-#define HINT_MS 1000
 
 static task_start_fn *const starters[TASK_COUNT] = {
 	[TASK_INIT] = ike_init_start,
@@ -20,53 +14,6 @@ static task_start_fn *const starters[TASK_COUNT] = {
 	[TASK_IKE_REKEY] = ike_rekey_start,
 	[TASK_LIVENESS] = ike_dpd_start,
 };
-
-static void stop_timers(struct ike *ike)
-{
-	timer_stop(&ike->ike_rekey);
-	timer_stop(&ike->esp_rekey);
-	timer_stop(&ike->liveness);
-	timer_stop(&ike->reauthentication);
-}
-
-void ike_finish(struct ike *ike)
-{
-	if (ike->setup && ike->setup->eap.state == EAP_CHALLENGED)
-		ike->spec.sim->cancel(ike->spec.sim);
-	ike->failure.is_authentic |= ike->authentic &&
-				     (ike->proof == IKE_PROOF_CERTIFICATE ||
-				      ike->state == IKE_ESTABLISHED || ike->state == IKE_CLOSING);
-	ike->state = IKE_CLOSED;
-	stop_timers(ike);
-	timer_start(&ike->step, 0);
-}
-
-void ike_fail(struct ike *ike, const char *fmt, ...)
-{
-	va_list args;
-
-	if (ike->state == IKE_CLOSED)
-		return;
-	va_start(args, fmt);
-	vsnprintf(ike->failure.why.text, sizeof(ike->failure.why.text), fmt, args);
-	va_end(args);
-	ike_finish(ike);
-}
-
-void ike_note_refusal(struct ike *ike, u16 type)
-{
-	ike->failure.notify = type;
-	if (ike_notify_name(type))
-		error_format(&ike->failure.why, "it refuses with %s", ike_notify_name(type));
-	else
-		error_format(&ike->failure.why, "it refuses with the error %u", type);
-}
-
-void ike_schedule(struct ike *ike, enum ike_task task)
-{
-	ike->due |= 1U << task;
-	timer_start(&ike->step, 0);
-}
 
 /* While our rekeying is unanswered, it is not known which IKE SA will survive. */
 static bool is_busy(const struct ike *ike)
@@ -99,12 +46,6 @@ static void on_step(struct timer *timer)
 		start_next_task(ike);
 }
 
-/* RFC 7296 2.8.1: with jitter, so that the two ends seldom cross. */
-void ike_start_rekey_timer(struct timer *timer, u32 seconds)
-{
-	timer_start(timer, seconds * (u64)random_between(900, 1000));
-}
-
 static void on_ike_rekey(struct timer *timer)
 {
 	ike_schedule(container_of(timer, struct ike, ike_rekey), TASK_IKE_REKEY);
@@ -122,22 +63,6 @@ static void on_reauthentication(struct timer *timer)
 	ike->spec.ops->reauthenticate(ike->spec.ctx);
 }
 
-s64 ike_count_inbound(const struct ike *ike)
-{
-	return ike->child ? ike->spec.ops->count_inbound(ike->spec.ctx, &ike->child->in) : 0;
-}
-
-void ike_note_heard(struct ike *ike)
-{
-	if (ike->state != IKE_ESTABLISHED)
-		return;
-	ike->inbound_count = ike_count_inbound(ike);
-	if (ike->inbound_count < 0)
-		ike_fail(ike, "another program has removed the SAs from the kernel");
-	else
-		timer_start(&ike->liveness, ike->liveness_s * MS_PER_S);
-}
-
 /* RFC 7296 2.4: ESP that has come shows as well as a check that the peer lives. */
 static void on_liveness(struct timer *timer)
 {
@@ -147,18 +72,6 @@ static void on_liveness(struct timer *timer)
 	ike_note_heard(ike);
 	if (ike->inbound_count == before || timer_slept_through(timer))
 		ike_schedule(ike, TASK_LIVENESS);
-}
-
-void ike_note_unreachable(struct ike *ike, int error)
-{
-	if (ike->sa->request.task == TASK_INIT && !*ike->failure.why.text) {
-		ike->failure.unreachable = true;
-		error_format(&ike->failure.why, "it is unreachable: %s", strerror(error));
-		exchange_doubt(ike->sa);
-	} else if (timer_running(&ike->liveness) && timer_remaining(&ike->liveness) > HINT_MS) {
-		ike->inbound_count = ike_count_inbound(ike);
-		timer_start(&ike->liveness, HINT_MS);
-	}
 }
 
 struct ike *ike_new(const struct ike_spec *spec)
@@ -216,7 +129,7 @@ void ike_close(struct ike *ike)
 	if (ike->state != IKE_ESTABLISHED)
 		return;
 	ike->state = IKE_CLOSING;
-	stop_timers(ike);
+	ike_stop_timers(ike);
 	exchange_doubt(ike->sa);
 	ike_schedule(ike, TASK_IKE_DELETE);
 	start_next_task(ike);

@@ -199,6 +199,7 @@ static void establish(struct ike *ike, const struct ike_payloads *response)
 {
 	const struct ike_config *config = ike->spec.config;
 	u16 error = ike_error(response);
+	struct error why;
 
 	ike->state = IKE_ESTABLISHED;
 	ike->mobike = config->mobike && ike_notify_data(response, NOTIFY_MOBIKE_SUPPORTED).p;
@@ -209,10 +210,9 @@ static void establish(struct ike *ike, const struct ike_payloads *response)
 	/* An error beside a child SA is about one family of addresses (RFC 7296 3.15.4). */
 	if (error && !ike_payload(response, PAYLOAD_SA).p)
 		ike_note_refusal(ike, error);
-	if (ike->failure.notify || add_first_child(ike, response, &ike->failure.why)) {
-		ike_close(ike);
-		ike_finish(ike);
-	}
+	why = ike->failure.why;
+	if (ike->failure.notify || add_first_child(ike, response, &why))
+		ike_abandon(ike, why.text);
 	offer_clear(&ike->offer);
 	ike_auth_end(ike);
 }

@@ -106,8 +106,7 @@ void ike_mobike_done(struct ike_sa *sa, const struct ike_payloads *response)
 	if (ike->due & 1U << TASK_UPDATE_ADDRESSES)
 		return;
 	if (ike_error(response)) {
-		ike_close(ike);
-		ike_fail(ike, "it refuses our new address");
+		ike_abandon(ike, "it refuses our new address");
 		return;
 	}
 	ike_natd_read(sa, response);

@@ -127,3 +127,19 @@ bool ike_sa_derive(struct ike_sa *sa, const struct ike_sa *old,
 		spec->ops->keyed(spec->ctx, sa->spis, suite, sa->keys);
 	return ok;
 }
+
+void ike_delete_start(struct ike_sa *sa)
+{
+	struct ike_writer writer = { 0 };
+
+	buf_add_be(ike_add(&writer, PAYLOAD_DELETE), 4, IKE_PROTOCOL_IKE << 24);
+	ike_sa_set_state(sa, SA_DELETING);
+	exchange_request(sa, TASK_IKE_DELETE, &writer);
+}
+
+void ike_abandon(struct ike *ike, const char *why)
+{
+	if (ike->state == IKE_ESTABLISHED && !ike->sa->request.task)
+		ike_delete_start(ike->sa);
+	ike_fail(ike, "%s", why);
+}

@@ -2,15 +2,6 @@
 /* Deletion from either side (RFC 7296 1.4.1), and the peer's other INFORMATIONAL requests. */
 #include "ike/state.h"
 
-void ike_delete_start(struct ike_sa *sa)
-{
-	struct ike_writer writer = { 0 };
-
-	buf_add_be(ike_add(&writer, PAYLOAD_DELETE), 4, IKE_PROTOCOL_IKE << 24);
-	ike_sa_set_state(sa, SA_DELETING);
-	exchange_request(sa, TASK_IKE_DELETE, &writer);
-}
-
 void ike_delete_done(struct ike_sa *sa, const struct ike_payloads *response)
 {
 	if (sa == sa->ike->sa)

@@ -145,7 +145,8 @@ struct ike {
 	struct ike_failure failure;
 };
 
-/* ike.c */
+/* state.c */
+void ike_stop_timers(struct ike *ike);
 void ike_fail(struct ike *ike, const char *fmt, ...) printf_like(2, 3);
 /* For the peer's error notification @type. */
 void ike_note_refusal(struct ike *ike, u16 type);
@@ -154,10 +155,17 @@ void ike_schedule(struct ike *ike, enum ike_task task);
 void ike_start_rekey_timer(struct timer *timer, u32 seconds);
 void ike_note_heard(struct ike *ike);
 
-/* exchange.c. Each takes over @writer. */
+/* exchange.c. Those that get a writer take it over. */
 void exchange_request(struct ike_sa *sa, enum ike_task task, struct ike_writer *writer);
 /* With no wait for the response, as the SA ends with it. */
 void exchange_last_request(struct ike_sa *sa, struct ike_writer *writer);
+void exchange_respond(struct ike_sa *sa, const struct ike_header *request,
+		      struct ike_writer *answer);
+void exchange_respond_again(const struct ike_sa *sa);
+/* Whether @header is that of the next request or response. */
+bool exchange_awaits(const struct ike_sa *sa, const struct ike_header *header);
+void exchange_trace(const struct ike *ike, bool sent, struct str message,
+		    const struct ike_payloads *payloads);
 void exchange_init(struct ike_sa *sa);
 void exchange_forget(struct ike_sa *sa);
 void exchange_repeat(struct ike_sa *sa);
@@ -206,6 +214,8 @@ void ike_sa_free(struct ike_sa *sa);
 bool ike_sa_derive(struct ike_sa *sa, const struct ike_sa *old,
 		   const struct ike_agreement *agreement);
 void ike_sa_set_state(struct ike_sa *sa, enum sa_state state);
+/* As ike_fail(), but a peer that takes the SA for sound is told, once. */
+void ike_abandon(struct ike *ike, const char *why);
 
 /* child_sa.c. Where one fails, so has the IKE. */
 struct child_sa *child_sa_new(struct ike_sa *sa, const struct ike_agreement *agreement);
