@@ -7,7 +7,7 @@
 struct entry_of_trunk {
 	struct list link;
 	struct trunk_section *section;
-	struct trunk *trunk; /* NULL while it is yet to be opened */
+	struct trunk *trunk;
 };
 
 static struct agent *agent_of(struct trunk_host *host)
@@ -60,14 +60,21 @@ void trunks_init(struct trunks *trunks, struct agent *agent)
 static void close_entry(struct entry_of_trunk *entry)
 {
 	list_del(&entry->link);
-	if (entry->trunk)
-		trunk_close(entry->trunk);
+	trunk_close(entry->trunk);
 	trunk_section_free(entry->section);
 	free(entry);
 }
 
-/* Takes over @section. */
-static struct entry_of_trunk *entry_for(struct trunks *trunks, struct trunk_section *section)
+static bool is_listed(const struct config *config, const struct trunk_section *section)
+{
+	for (const struct trunk_section *listed = config->trunks; listed; listed = listed->next)
+		if (trunk_section_equal(listed, section))
+			return true;
+	return false;
+}
+
+/* Takes over @section. Its trunk comes last in the list, be it new or not. */
+static int append(struct trunks *trunks, struct trunk_section *section, struct error *err)
 {
 	struct entry_of_trunk *entry;
 
@@ -76,45 +83,40 @@ static struct entry_of_trunk *entry_for(struct trunks *trunks, struct trunk_sect
 			continue;
 		trunk_section_free(section);
 		list_del(&old->link);
-		return old;
+		list_add_tail(&old->link, &trunks->all);
+		return 0;
 	}
-	entry = calloc(1, sizeof(*entry));
+	entry = malloc(sizeof(*entry));
 	if (entry)
-		entry->section = section;
+		*entry = (struct entry_of_trunk){
+			.section = section, .trunk = trunk_open(&trunks->host, &section->trunk, err)
+		};
 	else
-		trunk_section_free(section);
-	return entry;
+		error_format(err, "out of memory");
+	if (entry && entry->trunk) {
+		list_add_tail(&entry->link, &trunks->all);
+		return 0;
+	}
+	trunk_section_free(section);
+	free(entry);
+	return -EIO;
 }
 
 /* The old ones go first, as a new one may take over a port. */
 int trunks_configure(struct trunks *trunks, struct config *config, struct error *err)
 {
-	struct list wanted;
 	int ret = 0;
 
 	trunks->host.keeps_messages = config->daemon.webhook.url;
-	list_init(&wanted);
+	list_for_each_entry_safe(struct entry_of_trunk, entry, &trunks->all, link)
+		if (!is_listed(config, entry->section))
+			close_entry(entry);
 	while (config->trunks) {
 		struct trunk_section *section = config->trunks;
-		struct entry_of_trunk *entry;
 
 		config->trunks = section->next;
-		entry = entry_for(trunks, section);
-		if (entry)
-			list_add_tail(&entry->link, &wanted);
-		else
-			ret = error_set(err, ENOMEM, "out of memory");
-	}
-	trunks_close(trunks);
-	list_for_each_entry_safe(struct entry_of_trunk, entry, &wanted, link) {
-		if (!entry->trunk)
-			entry->trunk = trunk_open(&trunks->host, &entry->section->trunk, err);
-		list_del(&entry->link);
-		list_add_tail(&entry->link, &trunks->all);
-		if (entry->trunk)
-			continue;
-		close_entry(entry);
-		ret = -EIO;
+		if (append(trunks, section, err))
+			ret = -EIO;
 	}
 	trunks->cursor = (struct ue_cursor){ 0 };
 	if (!list_empty(&trunks->all))
@@ -131,8 +133,8 @@ void trunks_stop(struct trunks *trunks)
 void trunks_close(struct trunks *trunks)
 {
 	timer_stop(&trunks->step);
-	while (!list_empty(&trunks->all))
-		close_entry(list_first_entry(&trunks->all, struct entry_of_trunk, link));
+	list_for_each_entry_safe(struct entry_of_trunk, entry, &trunks->all, link)
+		close_entry(entry);
 }
 
 void trunks_ue_event(struct trunks *trunks, struct ue *ue, const struct ue_event *event)

@@ -461,9 +461,7 @@ void trunk_call_ue_event(struct trunk *trunk, struct ue *ue, const struct ue_eve
 
 void trunk_calls_close(struct trunk *trunk)
 {
-	while (!list_empty(&trunk->calls)) {
-		struct trunk_call *call = list_first_entry(&trunk->calls, struct trunk_call, link);
-
+	list_for_each_entry_safe(struct trunk_call, call, &trunk->calls, link) {
 		hang_up_ue(call, 480);
 		close_legs_but(call, NULL);
 		call_free(call);

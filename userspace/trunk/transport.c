@@ -176,12 +176,17 @@ static void on_accepted(struct listener *listener, int fd, const struct addr *re
 		tcp_discard(fd);
 }
 
+/* The one to @remote; or else, if that is the peer's address, ours to the peer. */
 static struct connection *find_connection(struct trunk *trunk, const struct addr *remote)
 {
+	const struct addr *peer = &trunk->config->peer;
+	struct connection *found = NULL;
+
 	list_for_each_entry(struct connection, conn, &trunk->connections, link)
-		if (addr_equal(&conn->remote, remote))
-			return conn;
-	return NULL;
+		if (addr_equal(&conn->remote, remote) ||
+		    (!found && addr_same_ip(remote, peer) && addr_equal(&conn->remote, peer)))
+			found = conn;
+	return found;
 }
 
 /* We connect to the peer alone. A softphone that has lost its connection registers again. */
@@ -194,8 +199,6 @@ static int send_by_tcp(struct trunk *trunk, const struct addr *remote, struct st
 
 	if (!conn && !addr_same_ip(remote, peer))
 		return -ENOTCONN;
-	if (!conn)
-		conn = find_connection(trunk, peer);
 	if (!conn) {
 		fd = tcp_socket(&local, DSCP_CS5);
 		if (fd < 0)
