@@ -135,3 +135,9 @@ bool cipher_open(struct cipher *cipher, u8 *packet, size_t head, size_t len)
 	       !CRYPTO_memcmp(digest, packet + len, icv_len) &&
 	       run_cbc(cipher, ctx, packet, head, len);
 }
+
+bool cipher_name_hashes(void)
+{
+	return EVP_add_digest(EVP_sha1()) && EVP_add_digest(EVP_sha256()) &&
+	       EVP_add_digest(EVP_sha384()) && EVP_add_digest(EVP_sha512());
+}

@@ -45,4 +45,7 @@ bool cipher_seal(struct cipher *cipher, u8 *packet, size_t head, size_t len);
 /* Takes a packet of valid length. False unless it is authentic. */
 bool cipher_open(struct cipher *cipher, u8 *packet, size_t head, size_t len);
 
+/* X.509 looks its hashes up in a table that imsd leaves empty at its start, to save memory. */
+bool cipher_name_hashes(void);
+
 #endif

@@ -9,6 +9,7 @@
 #define CURL_DISABLE_TYPECHECK
 #include <curl/curl.h>
 
+#include "base/cipher.h"
 #include "base/library.h"
 
 #define TIMEOUT_S 30
@@ -58,7 +59,8 @@ int http_load(struct error *err)
 
 	if (ret || initialised)
 		return ret;
-	code = lib.curl_global_init(CURL_GLOBAL_DEFAULT);
+	code = cipher_name_hashes() ? lib.curl_global_init(CURL_GLOBAL_DEFAULT) :
+				      CURLE_OUT_OF_MEMORY;
 	if (code)
 		return error_set(err, EIO, "cannot start libcurl: %s",
 				 lib.curl_easy_strerror(code));

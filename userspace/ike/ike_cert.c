@@ -4,6 +4,7 @@
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
 
+#include "base/cipher.h"
 #include "base/file.h"
 #include "ike/ike_cert.h"
 
@@ -183,13 +184,6 @@ static bool read_chain(const struct ike_payloads *payloads, STACK_OF(X509) * cha
 	return true;
 }
 
-/* X.509 looks its hashes up in a table that imsd leaves empty at its start, to save memory. */
-static bool name_hashes(void)
-{
-	return EVP_add_digest(EVP_sha1()) && EVP_add_digest(EVP_sha256()) &&
-	       EVP_add_digest(EVP_sha384()) && EVP_add_digest(EVP_sha512());
-}
-
 int ike_cert_verify(const struct ike_payloads *payloads, struct str octets, X509_STORE *trust,
 		    const char *const *names, struct error *err)
 {
@@ -197,7 +191,7 @@ int ike_cert_verify(const struct ike_payloads *payloads, struct str octets, X509
 	STACK_OF(X509) *chain = sk_X509_new_null();
 	int ret = 0;
 
-	if (!chain || !name_hashes() || !read_chain(payloads, chain))
+	if (!chain || !cipher_name_hashes() || !read_chain(payloads, chain))
 		ret = error_set(err, EBADMSG, "its certificate cannot be read");
 	else if (!sk_X509_num(chain) || !auth.p)
 		ret = error_set(err, ENOENT, "it shows no certificate with a signature");
