@@ -17,7 +17,7 @@ from pathlib import Path
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from lab import Failure, sms
 from lab.gateway import Gateway
@@ -26,7 +26,7 @@ from probe import Probe
 
 from .common import ACCOUNT, SAMPLES, FileTest, run
 from .faults import T1
-from .test_messages import BOB, EVERY_BYTE, HOSTILE, MessageTest
+from .test_messages import BOB, EVERY_BYTE, HOSTILE, MessageTest, sealed
 
 SECRET = "whsec_" + base64.b64encode(b"a secret of thirty-two bytes ...").decode()
 # The first wait is then at most 0.1 s, and a request has 1.5 s.
@@ -181,14 +181,15 @@ class Requests(WebhookTest):
         for secret in ("hush", self.receiver.settings["webhook_secret"][6:]):
             self.assertNotIn(secret, lab.daemon.log + status)
 
-    def certify(self, path, address):
-        """Writes a certificate that signs itself, and its key."""
-        key = ec.generate_private_key(ec.SECP256R1())
-        name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.name)])
+    def certify(self, name, extension, key, issuer_key):
+        """Writes the certificate and its key. The issuer is the one named "ca"."""
+        subject, issuer = (x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, text)])
+                           for text in (name, "ca"))
         certificate = x509.CertificateBuilder(
-            name, name, key.public_key(), 1, datetime.now() - timedelta(2),
-            datetime.now() + timedelta(2)).add_extension(x509.SubjectAlternativeName(
-                [x509.IPAddress(ipaddress.ip_address(address))]), False).sign(key, hashes.SHA256())
+            issuer, subject, key.public_key(), x509.random_serial_number(),
+            datetime.now() - timedelta(2), datetime.now() + timedelta(2)
+        ).add_extension(extension, False).sign(issuer_key, hashes.SHA384())
+        path = self.ue.lab.directory / name
         path.write_bytes(certificate.public_bytes(serialization.Encoding.PEM) + key.private_bytes(
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8,
             serialization.NoEncryption()))
@@ -197,18 +198,28 @@ class Requests(WebhookTest):
     def test_https_needs_a_trusted_certificate_for_that_host(self):
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         lab = self.begin(tls=tls)
-        elsewhere = self.certify(lab.directory / "elsewhere", lab.other_address)
-        tls.load_cert_chain(elsewhere)
+        ca_key = rsa.generate_private_key(65537, 2048)
+        ca = self.certify("ca", x509.BasicConstraints(True, None), ca_key, ca_key)
+
+        def serve_as(address):
+            names = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(address))])
+            key = ec.generate_private_key(ec.SECP256R1())
+            tls.load_cert_chain(self.certify("server", names, key, ca_key))
+
+        serve_as(lab.other_address)
         self.receive(self.ue, b"1")
-        self.failure("SSL certificate problem")
+        self.failure("unable to get local issuer")
         self.assertIn("cannot read webhook_ca", self.reload(webhook_ca="/nowhere")["error"])
-        self.reload(webhook_ca=elsewhere)
+        self.reload(webhook_ca=ca)
         self.failure("subject name")
         self.assertEqual(self.receiver.posts, [])
-        right = self.certify(lab.directory / "right", lab.address)
-        tls.load_cert_chain(right)
-        self.reload(webhook_ca=right)
+        serve_as(lab.address)
+        self.receiver.fields = {"Connection": "close"}
+        self.reload()
         self.assertEqual(self.drained(), ["1"])
+        tls.maximum_version = ssl.TLSVersion.TLSv1_2
+        self.receive(self.ue, b"2")
+        self.assertEqual(self.drained(), ["1", "2"])
 
 
 class Faults(WebhookTest):
@@ -319,6 +330,33 @@ class Storage(WebhookTest):
         self.reload(webhook_delete="yes")
         self.until(lambda: not self.inbox(self.ue))
         self.assertEqual(self.drained(), ["4", "long" * 50])
+
+    def test_a_new_message_does_not_wait_for_a_backlog_of_deletions(self):
+        lab = self.prepare()
+        folder, count = self.folder(self.ue), 3000
+        lab.sections["ue alice"]["inbox_limit"] = 2 * count
+        folder.mkdir()
+        for number in range(1, count + 1):
+            (folder / f"{number}-1.msg").write_bytes(
+                sealed(b"version 1\nkind message\ntime 1\nkey %040d\n\n" % number))
+        (folder / "ledger").write_bytes(sealed(b"version 1\nposted 1-%d\n" % count))
+        lab.start()
+        self.ue.register()
+        self.reload(webhook_delete="yes")
+        self.receive(self.ue, b"new")
+        self.assertTrue((folder / f"{count}-1.msg").exists())
+        self.until(lambda: not (folder / "3-1.msg").exists())
+
+    def test_a_deletion_that_fails_holds_up_no_other(self):
+        lab = self.begin(webhook_delete="yes")
+        gate = self.hold()
+        self.receive(self.ue, b"1")
+        self.receive(self.ue, b"2")
+        (self.folder(self.ue) / "1-1.msg").unlink()
+        (self.folder(self.ue) / "1-1.msg").mkdir()
+        gate.set()
+        self.assertEqual((self.drained(), self.texts(self.ue)), (["1", "2"], ["1"]))
+        self.assertIn("alice: cannot delete a message", lab.daemon.log)
 
     def test_a_reload_adds_a_webhook_to_an_inbox_of_version_1(self):
         lab = self.prepare()

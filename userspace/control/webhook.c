@@ -56,6 +56,7 @@ struct post {
 	struct http_transfer *transfer;
 	struct timer retry;
 	u32 lane; /* the same for all of a UE, of which one is under way at a time */
+	u32 deletion; /* the UE's request for that, once the message is taken */
 	unsigned int refusals;
 	struct webhook_id id;
 };
@@ -74,7 +75,7 @@ static void wake(struct webhook *webhook)
 		timer_start(&webhook->next, 0);
 }
 
-static void end_transfer(struct post *post)
+static void vacate_slot(struct post *post)
 {
 	post->transfer = NULL;
 	for (size_t i = 0; i < MAX_TRANSFERS; i++)
@@ -85,7 +86,7 @@ static void end_transfer(struct post *post)
 static void post_free(struct post *post)
 {
 	http_cancel(post->transfer);
-	end_transfer(post);
+	vacate_slot(post);
 	message_handle_release(&post->handle);
 	timer_stop(&post->retry);
 	post->webhook->backlog--;
@@ -126,14 +127,48 @@ static struct post *post_new(struct webhook *webhook, const struct ue *ue)
 	return post;
 }
 
-static void delete_message(struct ue *ue, const struct message *message)
+/* NULL if @post must wait. A receiver that was down gets one request at a time. */
+static struct post **slot_for(struct webhook *webhook, const struct post *post)
 {
-	struct error err;
-	u32 request;
+	struct post **slot = NULL;
 
-	if (ue_delete_messages(ue, message->id, &request, &err))
-		log_warning("webhook: cannot delete message %u of %s: %s", message->id, ue_name(ue),
-			    err.text);
+	for (size_t i = 0; i < MAX_TRANSFERS; i++) {
+		if (!webhook->under_way[i])
+			slot = &webhook->under_way[i];
+		else if (webhook->outages || webhook->under_way[i]->lane == post->lane)
+			return NULL;
+	}
+	return slot;
+}
+
+/* It keeps its slot until the message is gone, or a new one would wait behind thousands of these. */
+static void start_deletion(struct post *post, struct post **slot)
+{
+	struct webhook *webhook = post->webhook;
+	struct error err;
+
+	wake(webhook);
+	if (!webhook->config.deletes) {
+		post_free(post);
+	} else if (ue_delete_messages(post->ue, post->handle.message->id, &post->deletion, &err)) {
+		log_warning("webhook: %s: %s", ue_name(post->ue), err.text);
+		post_free(post);
+	} else {
+		*slot = post;
+	}
+}
+
+static void on_request_failed(struct webhook *webhook, const struct ue_event *event)
+{
+	for (size_t i = 0; i < MAX_TRANSFERS; i++) {
+		struct post *post = webhook->under_way[i];
+
+		if (!post || post->transfer || post->deletion != event->request)
+			continue;
+		log_warning("webhook: %s: %s", ue_name(post->ue), event->reason);
+		post_free(post);
+		wake(webhook);
+	}
 }
 
 static void on_taken(struct post *post)
@@ -147,11 +182,10 @@ static void on_taken(struct post *post)
 	webhook->outages = 0;
 	webhook->failing = false;
 	wake(webhook);
-	if (message && webhook->config.deletes)
-		delete_message(post->ue, message);
 	if (message)
 		ue_mark_posted(post->ue, message);
-	post_free(post);
+	if (!message || !webhook->config.deletes)
+		post_free(post);
 }
 
 static void on_refused(struct post *post, u32 retry_after)
@@ -197,7 +231,7 @@ static void on_outcome(void *ctx, const struct http_outcome *outcome)
 	struct post *post = ctx;
 	struct webhook *webhook = post->webhook;
 
-	end_transfer(post);
+	vacate_slot(post);
 	if (outcome->status / 100 == 2) {
 		on_taken(post);
 		return;
@@ -235,20 +269,6 @@ static void start_transfer(struct post *post, struct post **slot)
 	wake(webhook);
 }
 
-/* NULL if @post must wait. A receiver that was down gets one request at a time. */
-static struct post **slot_for(struct webhook *webhook, const struct post *post)
-{
-	struct post **slot = NULL;
-
-	for (size_t i = 0; i < MAX_TRANSFERS; i++) {
-		if (!webhook->under_way[i])
-			slot = &webhook->under_way[i];
-		else if (webhook->outages || webhook->under_way[i]->lane == post->lane)
-			return NULL;
-	}
-	return slot;
-}
-
 static void on_next(struct timer *timer)
 {
 	struct webhook *webhook = container_of(timer, struct webhook, next);
@@ -257,7 +277,9 @@ static void on_next(struct timer *timer)
 	list_for_each_entry(struct post, post, &webhook->queue, link) {
 		struct post **slot = slot_for(webhook, post);
 
-		if (slot)
+		if (slot && post->handle.message && post->handle.message->posted)
+			start_deletion(post, slot);
+		else if (slot)
 			start_transfer(post, slot);
 		if (slot || ++seen == LOOK_AHEAD)
 			return;
@@ -269,8 +291,15 @@ static void on_message_gone(struct message_handle *handle)
 {
 	struct post *post = container_of(handle, struct post, handle);
 
+	wake(post->webhook);
 	if (!post->transfer)
 		post_free(post);
+}
+
+/* One that was taken is still there if a crash has cut its deletion short. */
+static bool needs_post(const struct webhook *webhook, const struct message *message)
+{
+	return message->posted ? webhook->config.deletes : message_is_whole(message);
 }
 
 static void queue_messages(struct webhook *webhook, struct ue *ue)
@@ -278,7 +307,7 @@ static void queue_messages(struct webhook *webhook, struct ue *ue)
 	list_for_each_entry(struct message, message, ue_messages(ue), link) {
 		struct post *post;
 
-		if (message->posted || message->handle || !message_is_whole(message))
+		if (message->handle || !needs_post(webhook, message))
 			continue;
 		post = post_new(webhook, ue);
 		if (!post) {
@@ -292,7 +321,7 @@ static void queue_messages(struct webhook *webhook, struct ue *ue)
 	}
 }
 
-/* One UE in a step. It also ends the deletions that a crash has cut short. */
+/* One UE in a step. */
 static void on_scan(struct timer *timer)
 {
 	struct webhook *webhook = container_of(timer, struct webhook, scan);
@@ -303,9 +332,6 @@ static void on_scan(struct timer *timer)
 	webhook->ue_count = MAX(webhook->ue_count, webhook->cursor.index);
 	timer_start(timer, 0);
 	queue_messages(webhook, ue);
-	list_for_each_entry(struct message, message, ue_messages(ue), link)
-		if (message->posted && webhook->config.deletes)
-			delete_message(ue, message);
 }
 
 void webhook_scan(struct webhook *webhook)
@@ -364,9 +390,13 @@ static void queue_event(void *ctx, const struct ue *ue, json_t *event)
 
 void webhook_observe(struct webhook *webhook, struct ue *ue, const struct ue_event *event)
 {
-	if (webhook && event->type == UE_EVENT_MESSAGE)
+	if (!webhook)
+		return;
+	if (event->type == UE_EVENT_REQUEST && event->failed)
+		on_request_failed(webhook, event);
+	if (event->type == UE_EVENT_MESSAGE)
 		queue_messages(webhook, ue);
-	else if (webhook && webhook->config.events)
+	else if (webhook->config.events)
 		event_describe(ue, event, queue_event, webhook);
 }
 

@@ -320,10 +320,9 @@ int inbox_delete(struct inbox *inbox, u32 id, inbox_done_fn *done, void *ctx)
 void inbox_mark_posted(struct inbox *inbox, struct message *message)
 {
 	message->posted = true;
-	/* Either of these has yet to write the ledger. */
+	/* A write that has not begun will take this in too. */
 	list_for_each_entry(struct job, job, &inbox->jobs, link)
-		if (job->step == try_saving_ledger ||
-		    (job->step == begin_deleting && job->id == message->id))
+		if (job->step == try_saving_ledger)
 			return;
 	queue(inbox, (struct job){ .step = try_saving_ledger });
 }
