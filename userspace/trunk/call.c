@@ -190,7 +190,8 @@ static void ring_trunk(struct trunk_call *call)
 	char call_id[SIP_CALL_ID_SIZE];
 
 	call->started = true;
-	if (is_over_limit(call->trunk, 0)) {
+	/* To answer a waiting call would put another user's on hold. */
+	if (call->info.waiting || is_over_limit(call->trunk, 0)) {
 		call->refusal = 486;
 		return;
 	}
@@ -271,7 +272,8 @@ static void answer_trunk(struct trunk_call *call)
 	if (call->info.state == CALL_ACTIVE) {
 		call->answer = ANSWER_GIVEN;
 		sip_session_accept(session);
-	} else if (call->answer < ANSWER_EARLY_MEDIA && has_media && media.received) {
+	} else if (call->answer < ANSWER_EARLY_MEDIA && has_media && media.received &&
+		   sip_session_codec(session) != CODEC_COUNT) {
 		call->answer = ANSWER_EARLY_MEDIA;
 		sip_session_send_early_media(session);
 	} else if (call->answer < ANSWER_RINGING && call->info.state == CALL_RINGING) {
@@ -325,6 +327,9 @@ static void on_step(struct timer *timer)
 {
 	struct trunk_call *call = container_of(timer, struct trunk_call, step);
 
+	/* With auto_answer, the UE is still opening the files of a call that it has taken. */
+	if (call->ue && !call->started && !stream_is_ready(call->info.stream))
+		detach(call);
 	if (call->ue && !call->started)
 		ring_trunk(call);
 	if (call->ue && is_alive(call))
@@ -408,8 +413,10 @@ static void take_incoming(struct trunk *trunk, struct ue *ue, const struct call_
 	if (!call)
 		return;
 	call->info = (struct call_info){ .incoming = true,
+					 .waiting = info->waiting,
 					 .state = info->state,
 					 .codec = info->codec,
+					 .stream = info->stream,
 					 .remote = str_dup(str_from(info->remote)),
 					 .name = info->name ? str_dup(str_from(info->name)) : NULL,
 					 .called = str_dup(str_from(info->called)) };
@@ -424,6 +431,9 @@ static void note_state(struct trunk_call *call, const struct ue_event *event)
 	call->info.held = info->held;
 	call->info.stream = info->stream;
 	call->info.q850_cause = info->q850_cause;
+	/* The UE has given up. A 503 would have a PBX place the call again by another trunk. */
+	if (info->state == CALL_ENDING)
+		call->status = 480;
 	if (info->state == CALL_ENDED && event->failed) {
 		call->status = event->status;
 		error_format(&call->why, "%s",

@@ -81,6 +81,8 @@ void trunk_unwanted_answer(struct sip_endpoint *ep, struct sip_client *client,
 
 /* dtmf.c */
 void digits_add(struct digits *digits, char digit);
+/* 0 if it has none. */
+char trunk_dtmf_digit_of(const struct sip_message *info);
 void trunk_dtmf_receive_info(struct trunk_call *call, struct sip_server *server);
 /* Returns whether any are left for the UE, which takes one lot at a time. */
 bool trunk_dtmf_pass(struct trunk_call *call);

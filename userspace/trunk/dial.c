@@ -14,7 +14,7 @@ static u16 refuse(struct dialling *dialling, u16 status, const char *why)
 }
 
 /* No * or #: a service code could set up a diversion that allow and deny would never see. */
-static bool read_number(const struct sip_uri *uri, char number[TRUNK_MAX_DIGITS + 2])
+bool dial_read_number(const struct sip_uri *uri, char number[TRUNK_MAX_DIGITS + 2])
 {
 	struct buf user = { 0 };
 	bool valid = trunk_user_of(uri->text, &user);
@@ -45,7 +45,7 @@ static bool matches(struct str pattern, const char *number)
 	return !*number;
 }
 
-static bool matches_any(const char *patterns, const char *number)
+bool dial_matches(const char *patterns, const char *number)
 {
 	for (struct str rest = str_from(patterns); rest.len;)
 		if (matches(str_cut(&rest, ','), number))
@@ -67,7 +67,7 @@ u16 dial_check_number(struct trunk *trunk, const struct ue *ue, const struct sip
 {
 	const struct trunk_config *config = trunk->config;
 	const char *number = dialling->number;
-	bool is_number = read_number(uri, dialling->number);
+	bool is_number = dial_read_number(uri, dialling->number);
 	u16 status = 0;
 
 	if (is_number ? ue_is_emergency_number(ue, number + (*number == '+')) :
@@ -76,8 +76,8 @@ u16 dial_check_number(struct trunk *trunk, const struct ue *ue, const struct sip
 	else if (!is_number)
 		status =
 			refuse(dialling, 404, "this trunk takes only numbers: digits, after any +");
-	else if (matches_any(config->deny, number) ||
-		 (config->allow && !matches_any(config->allow, number)))
+	else if (dial_matches(config->deny, number) ||
+		 (config->allow && !dial_matches(config->allow, number)))
 		status = refuse(dialling, 403, "this trunk does not allow that number");
 	trunk->counters.refused_numbers += status != 0;
 	return status;

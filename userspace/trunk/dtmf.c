@@ -45,14 +45,20 @@ static char read_relay(struct str body)
 	return '\0';
 }
 
+char trunk_dtmf_digit_of(const struct sip_message *info)
+{
+	struct str relay = sip_body(info, RELAY_TYPE);
+
+	return (char)(relay.p ? read_relay(relay) : read_signal(sip_body(info, BARE_TYPE)));
+}
+
 /* Some peers send an empty INFO to see whether the call still stands. */
 void trunk_dtmf_receive_info(struct trunk_call *call, struct sip_server *server)
 {
 	const struct sip_message *info = sip_server_request(server);
-	struct str relay = sip_body(info, RELAY_TYPE), bare = sip_body(info, BARE_TYPE);
-	char digit = (char)(relay.p ? read_relay(relay) : read_signal(bare));
+	char digit = trunk_dtmf_digit_of(info);
 
-	if (info->body.len && !relay.p && !bare.p) {
+	if (info->body.len && !sip_body(info, RELAY_TYPE).p && !sip_body(info, BARE_TYPE).p) {
 		sip_server_reply_with(server, 415, "Accept: " RELAY_TYPE ", " BARE_TYPE "\r\n");
 		return;
 	}

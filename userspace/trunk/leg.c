@@ -12,7 +12,7 @@ static struct trunk_leg *leg_of(struct sip_sessions *sessions)
 
 static struct sip_flow flow(struct sip_sessions *sessions)
 {
-	return leg_of(sessions)->flow;
+	return registrar_follow(leg_of(sessions)->trunk, &leg_of(sessions)->flow);
 }
 
 static void write_nothing(struct sip_sessions *sessions, struct buf *out)

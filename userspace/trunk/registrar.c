@@ -26,6 +26,22 @@ size_t trunk_destinations(const struct trunk *trunk, struct contact out[TRUNK_MA
 	return count;
 }
 
+/* One that registers by UDP may open a connection just for a large INVITE (RFC 3261 18.1.1). */
+struct sip_flow registrar_follow(struct trunk *trunk, const struct sip_flow *flow)
+{
+	if (trunk_flow_is_open(trunk, flow))
+		return *flow;
+	for (size_t i = 0; i < TRUNK_MAX_CONTACTS; i++) {
+		const struct contact *contact = &trunk->contacts[i];
+
+		if (remaining_ms(trunk, contact) &&
+		    addr_same_ip(&contact->flow.remote, &flow->remote) &&
+		    trunk_flow_is_open(trunk, &contact->flow))
+			return contact->flow;
+	}
+	return *flow;
+}
+
 void registrar_clear(struct trunk *trunk)
 {
 	for (size_t i = 0; i < TRUNK_MAX_CONTACTS; i++)

@@ -13,6 +13,8 @@
 #define ACCEPT_AFTER_MS (20 * MS_PER_S)
 #define FIRST_RETRY_MS 5000U
 #define MAX_DOUBLINGS 6U
+/* With the headers, that is over the 1300 bytes of RFC 3428 8. */
+#define LARGE_TEXT 800
 
 /* From the trunk, until the service centre has it. */
 struct submission {
@@ -72,9 +74,14 @@ void trunk_sms_submit(struct trunk *trunk, struct sip_server *server)
 	struct submission *submission;
 	struct dialling dialling;
 	struct ue *ue;
-	u16 status = dial_choose_ue(trunk, request, &ue, &dialling);
+	u16 status;
 	int ret;
 
+	if (!sms.text.len) {
+		trunk_refuse(trunk, server, 400, "the message has no text");
+		return;
+	}
+	status = dial_choose_ue(trunk, request, &ue, &dialling);
 	submission = status ? NULL : new_submission(trunk, ue);
 	if (!submission) {
 		trunk_refuse(trunk, server, status ? status : 503,
@@ -162,7 +169,18 @@ static void wait_for_next_round(struct sms_queue *spool)
 	spool->failures++;
 }
 
-/* A refusal may be of this message alone, so the others go on; silence is of all. */
+/*
+ * A stranger chooses the text, so whatever may be about one message must not hold up the others.
+ * Silence is about all, except after one so large that it may have been dropped.
+ */
+static bool is_outage(const struct sms_queue *spool)
+{
+	u16 status = spool->status;
+
+	return !spool->is_large &&
+	       (status == 408 || status == 480 || (status >= 502 && status <= 504));
+}
+
 static void finish(struct trunk *trunk)
 {
 	struct sms_queue *spool = &trunk->spool;
@@ -179,7 +197,7 @@ static void finish(struct trunk *trunk)
 		if (!trunk->host->keeps_messages)
 			ue_delete_messages(letter->ue, letter->id, &request, &unused);
 		free_letter(spool, letter);
-	} else if (spool->status < 500 && spool->status != 408 && spool->status != 480) {
+	} else if (!is_outage(spool)) {
 		letter->round = spool->round;
 	} else {
 		wait_for_next_round(spool);
@@ -203,7 +221,7 @@ static void on_outcome(void *ctx, const struct sip_outcome *outcome)
 
 	if (status < 200)
 		return;
-	spool->status = MIN(spool->status, status);
+	spool->status = spool->status ? MIN(spool->status, status) : status;
 	if (status >= 300) {
 		sip_describe_outcome(&trunk->failure, outcome);
 		error_prefix(&trunk->failure, "a message stays in the inbox: ");
@@ -251,7 +269,8 @@ static bool send_letter(struct trunk *trunk, const struct contact *destinations,
 	message_read(message, &content);
 	is_sms = message_first(message)->entry.kind == ENTRY_SMS;
 	is_plain = content.is_text && (is_sms || sip_media_type_is(content.type, TEXT_TYPE));
-	spool->status = 503;
+	spool->status = 0;
+	spool->is_large = content.body.len > LARGE_TEXT;
 	for (size_t i = 0; is_plain && i < count; i++)
 		send_copy(trunk, &content, is_sms, &destinations[i], &spool->clients[i]);
 	buf_free(&content.body);
@@ -275,6 +294,7 @@ static void on_due(struct timer *timer)
 			free_letter(spool, letter);
 			timer_start(timer, 0);
 		} else if (!is_under_way(spool)) {
+			spool->status = 503;
 			finish(trunk);
 		}
 		return;

@@ -61,7 +61,8 @@ struct sms_queue {
 	struct sip_client *clients[TRUNK_MAX_CONTACTS];
 	struct letter *sending;
 	unsigned int round, failures;
-	u16 status; /* the best so far */
+	u16 status; /* the best so far, or 0 */
+	bool is_large;
 };
 
 struct trunk {
@@ -135,6 +136,7 @@ bool guard_authorize(struct trunk *trunk, struct sip_server *server);
 int trunk_transport_open(struct trunk *trunk, struct error *err);
 void trunk_transport_close(struct trunk *trunk);
 struct sip_flow trunk_flow(const struct addr *remote, bool reliable);
+bool trunk_flow_is_open(struct trunk *trunk, const struct sip_flow *flow);
 int trunk_send(struct sip_endpoint *ep, const struct sip_flow *flow, struct str text);
 
 /* dial.c */
@@ -143,6 +145,8 @@ struct dialling {
 	struct error why;
 };
 
+bool dial_read_number(const struct sip_uri *uri, char number[TRUNK_MAX_DIGITS + 2]);
+bool dial_matches(const char *patterns, const char *number);
 bool dial_is_emergency_service(const struct sip_uri *uri);
 /* Both return 0, or the status that refuses it. */
 u16 dial_check_number(struct trunk *trunk, const struct ue *ue, const struct sip_uri *uri,
@@ -153,6 +157,8 @@ u16 dial_choose_ue(struct trunk *trunk, const struct sip_message *request, struc
 
 /* registrar.c. Fills in where what comes is to go, and returns how many places that is. */
 size_t trunk_destinations(const struct trunk *trunk, struct contact out[TRUNK_MAX_CONTACTS]);
+/* @flow; or, if that is a phone's connection and has closed, where the phone has registered. */
+struct sip_flow registrar_follow(struct trunk *trunk, const struct sip_flow *flow);
 void registrar_receive(struct trunk *trunk, struct sip_server *server);
 void registrar_clear(struct trunk *trunk);
 

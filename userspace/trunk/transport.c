@@ -189,6 +189,11 @@ static struct connection *find_connection(struct trunk *trunk, const struct addr
 	return found;
 }
 
+bool trunk_flow_is_open(struct trunk *trunk, const struct sip_flow *flow)
+{
+	return !flow->reliable || find_connection(trunk, &flow->remote);
+}
+
 /* We connect to the peer alone. A softphone that has lost its connection registers again. */
 static int send_by_tcp(struct trunk *trunk, const struct addr *remote, struct str text)
 {

@@ -30,7 +30,7 @@ enum ue_state ue_state(const struct ue *ue);
 
 /* Its own, as a URI; absent until it has registered. */
 struct str ue_number(const struct ue *ue);
-/* Whether it has as many calls as it may. */
+/* Whether a further call would be refused, or would put another on hold. */
 bool ue_is_busy(const struct ue *ue);
 bool ue_is_emergency_number(const struct ue *ue, const char *digits);
 

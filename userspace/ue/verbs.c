@@ -32,7 +32,7 @@ struct str ue_number(const struct ue *ue)
 
 bool ue_is_busy(const struct ue *ue)
 {
-	return calls_refusal(ue->calls);
+	return calls_are_busy(ue->calls);
 }
 
 bool ue_is_emergency_number(const struct ue *ue, const char *digits)

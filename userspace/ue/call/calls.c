@@ -68,6 +68,14 @@ void calls_each(const struct calls *calls, void (*fn)(void *ctx, const struct ca
 		fn(ctx, &call->info);
 }
 
+bool calls_are_busy(const struct calls *calls)
+{
+	list_for_each_entry(const struct call, call, &calls->all, link)
+		if (calls->ua->config->call_waiting && call->info.state != CALL_ENDING)
+			return true;
+	return calls_refusal(calls);
+}
+
 bool calls_receive_in_dialog(struct calls *calls, struct sip_server *server)
 {
 	return sip_sessions_receive(&calls->sessions, server);

@@ -16,6 +16,7 @@ int calls_dial(struct calls *calls, const char *target, bool anonymous,
 int calls_answer(struct calls *calls, u32 *id, const struct sound_spec *sound, struct error *err);
 int calls_send_early_media(struct calls *calls, u32 id, const struct sound_spec *sound,
 			   struct error *err);
+bool calls_are_busy(const struct calls *calls);
 int calls_hang_up(struct calls *calls, u32 *id, u16 status, struct error *err);
 int calls_hold(struct calls *calls, u32 *id, bool hold, bool by_update, struct error *err);
 int calls_send_digits(struct calls *calls, u32 call_id, const char *digits, u32 *id,
