@@ -175,6 +175,10 @@ static void seed(void)
 		"imsi = " IMSI "\nk = " K "\nop = " K "\n" FUZZ_CUT "\n" FUZZ_CUT
 		"plmn = 00101, 310260\nnumber_uri = sip\ncontact_tags = audio;+a=\"b\"\n"
 		"extra_header = Y: 2\ndomain = h\napn = a\npcscf = p\nkeep_alive = 9\n",
+		"[ue g]\ncard = pcsc\n[trunk p]\nlisten = [2001:db8::1]:5070\npeer = 2001:db8::2\n"
+		"transport = tcp\nregister = yes\nusername = u\ndomain = h:1\nue = g\ndtmf = info\n"
+		"allow = +1555*, 0XX\ndeny = +1555900*\nmax_calls = 2\ncodecs = pcma\n"
+		"[trunk s]\nlisten = 192.0.2.1\npassword = 12345678\ntransfer = yes\nsms = no\n",
 		"version 1\ninstance urn:uuid:00000000-0000-4000-8000-000000000000\n"
 		"sqn 000000000021\ncheck a4686d50f6678f4213436ae92ba33c4d2d2bc610\n",
 	};

@@ -4,9 +4,11 @@
 #include "sip/body.h"
 #include "sip/compose.h"
 #include "sip/diversion.h"
+#include "sip/framer.h"
 #include "sip/refer.h"
 #include "sip/screen.h"
 #include "sip/summary.h"
+#include "trunk/call.h"
 #include "ue/common/ims_xml.h"
 #include "ue/registration/credentials.h"
 #include "ue/common/headers.h"
@@ -196,6 +198,30 @@ static void read_services(const struct sip_message *request)
 	buf_free(&from);
 }
 
+/* Only digits may be dialled or signalled, and no input knows the password. */
+static void read_as_trunk(const struct sip_message *request)
+{
+	char number[TRUNK_MAX_DIGITS + 2], digit = trunk_dtmf_digit_of(request);
+	struct digest_answer answer;
+	struct buf user = { 0 };
+
+	CHECK(!digit || strchr("0123456789*#ABCD", digit));
+	trunk_user_of(request->from.uri.text, &user);
+	CHECK(user.len <= request->from.uri.user.len);
+	buf_free(&user);
+	if (dial_read_number(&request->uri, number)) {
+		const char *digits = number + (*number == '+');
+
+		CHECK(*digits && !digits[strspn(digits, "0123456789")]);
+		CHECK(dial_matches(number, number) && dial_matches("X*,+X*", number));
+		CHECK(dial_matches("XXX", number) == (digits == number && strlen(number) == 3));
+	}
+	sip_for_each_header(it, request, SIP_H_AUTHORIZATION)
+		if (digest_answer_parse(&answer, it.value))
+			CHECK(fuzz_within(answer.uri, it.value) &&
+			      !digest_verify(&answer, "u", STR("secret"), request->method_name));
+}
+
 static void answer_challenge(const struct digest_challenge *challenge)
 {
 	const struct digest_request request = { "user",		 STR("secret"),
@@ -246,12 +272,40 @@ static void check_framing(struct str stream, const struct sip_message *msg)
 		CHECK(msg->body.p + msg->body.len == msg->text.p + len);
 }
 
+/* A run of line ends may come in pieces, so only messages count. */
+static bool keep_frame(void *frames, struct str text)
+{
+	if (text.p[0] != '\r' && text.p[0] != '\n') {
+		buf_printf(frames, "%zu:", text.len);
+		buf_add_str(frames, text);
+	}
+	return true;
+}
+
+static void check_framer(struct str stream)
+{
+	const size_t piece = 1 + stream.len % 61;
+	struct sip_framer whole = { 0 }, cut = { 0 };
+	struct buf frames = { 0 }, again = { 0 };
+	int ret = sip_framer_add(&whole, stream, keep_frame, &frames), cut_ret = 0;
+
+	for (size_t at = 0; !cut_ret && at < stream.len; at += piece)
+		cut_ret = sip_framer_add(&cut, fuzz_str(stream.p + at, MIN(piece, stream.len - at)),
+					 keep_frame, &again);
+	CHECK(ret == cut_ret && str_eq(buf_str(&frames), buf_str(&again)));
+	buf_free(&whole.text);
+	buf_free(&cut.text);
+	buf_free(&frames);
+	buf_free(&again);
+}
+
 static void run(struct str input)
 {
 	struct sip_message *msg = sip_parse(input);
 	struct buf name = { 0 };
 
 	check_framing(input, msg);
+	check_framer(input);
 	if (!msg)
 		return;
 	read_headers(msg);
@@ -268,6 +322,8 @@ static void run(struct str input)
 			take_response(msg);
 		else
 			read_services(msg);
+		if (!msg->status)
+			read_as_trunk(msg);
 	}
 	buf_free(&name);
 	sip_message_put(msg);
@@ -295,6 +351,10 @@ static void seed(void)
 			"NOTIFY") "History-Info: <tel:1;x?Privacy=none>;index=1,<sip:a@h;cause=302>;index=1.1;mp=1\r\n"
 				  "Diversion: <sip:d@h>;reason=away;privacy=off\r\nRefer-To: <tel:+1;a=b?c=d>\r\n\r\n"
 				  "Messages-Waiting: yes\r\nMessage-Account: sip:a@h\r\nVoice-Message: 2/8 (0/2)\r\n",
+		"\r\nINFO sip:%2B1-555;a@h SIP/2.0\r\n" CORE(
+			"INFO") "Authorization: Digest username=\"u\",realm=r,nonce=n,uri=\"sip:h\",qop=auth,"
+				"nc=00000001,cnonce=c,response=\"00000000000000000000000000000000\"\r\n"
+				"c: application/dtmf-relay\r\nl: 11\r\n\r\nSignal=11\r\n\r\n\r\nACK",
 		"SIP/2.0 401 No\r\n" CORE(
 			"REGISTER") "WWW-Authenticate: Digest realm=\"r\",algorithm=AKAv1-MD5,qop=\"auth,auth-int\","
 				    "nonce=\"AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=\"\r\n"
