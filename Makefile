@@ -60,13 +60,17 @@ submake = $(MAKE) --no-print-directory $(if $(findstring jobserver,$(MAKEFLAGS))
 
 .DELETE_ON_ERROR:
 .SECONDARY: $(call objects,$(all_sources))
-.PHONY: all asan unit-programs clean
+.PHONY: all asan tsan unit-programs clean
 
 all: $(O)/imsd $(O)/imsctl $(O)/profiles
 
 # The same programs, and the unit tests, under AddressSanitizer and UBSan.
 asan:
 	+@$(submake) O=$(O)/asan CFLAGS='$(SANITIZE)' all unit-programs
+
+# Likewise under ThreadSanitizer.
+tsan:
+	+@$(submake) O=$(O)/tsan CFLAGS='-O1 -g -fsanitize=thread' all $(O)/tsan/unit/media_stream_test
 
 unit-programs: $(unit_programs)
 

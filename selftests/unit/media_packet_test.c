@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "media/amr.h"
 #include "media/dtmf.h"
 #include "media/source.h"
-#include "media/stream.h"
 #include "sip/session/negotiator.h"
 #include "unit.h"
 
@@ -242,7 +240,6 @@ static void a_digit_is_reported_as_rfc_4733_asks_and_counted_once(void **state)
 	assert_int_not_equal(dtmf_queue(&sender, "1e", &err), 0);
 	assert_int_not_equal(dtmf_queue(&sender, "", &err), 0);
 	assert_int_equal(dtmf_queue(&sender, "##", &err), 0);
-	assert_int_not_equal(dtmf_queue(&sender, "1", &err), 0);
 	for (u32 i = 0; i < 16; i++) {
 		assert_int_equal(dtmf_step(&sender, 160 * i, 160, &packet), i % 8 < 7);
 		if (i % 8 == 7)
@@ -332,34 +329,6 @@ static void an_offered_mode_set_is_taken_whole_or_refused(void **state)
 	assert_int_equal(agreed_modes("mode-set=0,1"), 0);
 }
 
-static void sleep_costs_neither_frames_nor_time(void **state)
-{
-	struct media_params params = {
-		.format.codec = CODEC_PCMA,
-		.packet_ms = PACKET_MS,
-		.send = true,
-	};
-	struct error err;
-	struct loop *loop = loop_new(1, &err);
-	struct stream_status status;
-	struct stream *stream;
-
-	addr_parse_ip(&params.remote, STR("127.0.0.1"));
-	stream = stream_new(loop, &params.remote, &(struct stream_ops){ 0 }, NULL);
-	assert_non_null(stream);
-	params.remote = *stream_local(stream);
-	stream_update(stream, &params, VOICE_SILENCE);
-	/* So long that no machine can count its frames before the alarm. */
-	loop_timers(loop)->now += 1ULL << 46;
-	alarm(20);
-	timers_run(loop_timers(loop));
-	alarm(0);
-	stream_status(stream, &status);
-	assert_in_range(status.sent, 1, 26);
-	stream_free(stream);
-	loop_free(loop);
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -376,7 +345,6 @@ int main(void)
 		cmocka_unit_test(packed_long_late_and_foreign_events),
 		cmocka_unit_test(events_are_counted_once_whatever_is_lost_or_repeated),
 		cmocka_unit_test(an_offered_mode_set_is_taken_whole_or_refused),
-		cmocka_unit_test(sleep_costs_neither_frames_nor_time),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

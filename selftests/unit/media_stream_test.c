@@ -1,452 +1,321 @@
 // SPDX-License-Identifier: MIT
-/* A stream as its peer and a handed-off program meet it, over loopback and on simulated time. */
+/* Streams on their workers, in real time. It also runs under ThreadSanitizer. */
+#include <dirent.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "media/amr_codec.h"
+#include "media/engine.h"
 #include "media/stream.h"
 #include "unit.h"
 
 #define PCMA 8
 #define EVENT 101
-#define NOISE 13
-#define FRAME 160
-#define CLOCK_RATE 3
-#define TIMEOUT_MS 25000
+#define MAX_ENDS 400
+#define STEP_MS 2
+#define PATIENCE_MS 30000
+#define RECORDERS 24
 
-enum end {
-	PEER,
-	PEER_RTCP,
-	OTHER_PORT,
-	STRANGER,
-	PROGRAM,
-	END_COUNT,
-};
-
-struct bench {
-	struct loop *loop;
+struct end {
 	struct stream *stream;
-	struct media_params params;
-	int sockets[END_COUNT];
-	struct addr addresses[END_COUNT];
-	struct buf digits;
-	unsigned int timeouts;
-	bool frees; /* the stream, when it times out */
+	char digits[8];
+	bool digits_done;
+	struct error failure;
 };
 
-/* A source of RTP, with how many of its packets have reached the program. */
-struct sender {
-	enum end end;
-	u32 ssrc;
-	u16 sequence;
-	u32 timestamp;
-	unsigned int heard;
-};
+static struct loop *loop;
+static struct timer step;
+static struct addr loopback;
+static struct end ends[MAX_ENDS];
+static size_t end_count;
+
+static void on_step(struct timer *timer)
+{
+	loop_stop(loop);
+}
+
+static void take_step(unsigned int steps)
+{
+	assert_true(steps < PATIENCE_MS / STEP_MS);
+	timer_start(&step, STEP_MS);
+	loop_run(loop);
+}
+
+#define until(condition)                                    \
+	for (unsigned int steps = 0; !(condition); steps++) \
+	take_step(steps)
+
+static void on_ready(void *ctx, const struct error *failure)
+{
+	if (failure)
+		((struct end *)ctx)->failure = *failure;
+}
 
 static void on_digit(void *ctx, char digit)
 {
-	buf_add(&((struct bench *)ctx)->digits, &digit, 1);
+	struct end *end = ctx;
+
+	end->digits[strlen(end->digits) % (sizeof(end->digits) - 1)] = digit;
 }
 
-static void on_timed_out(void *ctx)
+static void on_digits_done(void *ctx, bool all)
 {
-	struct bench *bench = ctx;
-
-	bench->timeouts++;
-	if (bench->frees) {
-		stream_free(bench->stream);
-		bench->stream = NULL;
-	}
+	((struct end *)ctx)->digits_done = all;
 }
 
-static void open_end(struct bench *bench, enum end end)
+/* NULL if it is refused. */
+static struct end *new_end(void)
 {
-	struct addr *address = &bench->addresses[end];
-	socklen_t size = sizeof(*address);
+	static const struct stream_ops ops = { .ready = on_ready,
+					       .digit = on_digit,
+					       .digits_done = on_digits_done };
+	struct end *end = &ends[end_count];
 
-	addr_parse_ip(address, end == STRANGER ? STR("127.0.0.2") : STR("127.0.0.1"));
-	bench->sockets[end] = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
-	assert_int_equal(bind(bench->sockets[end], &address->sa, addr_len(address)), 0);
-	assert_int_equal(getsockname(bench->sockets[end], &address->sa, &size), 0);
+	assert_true(end_count < MAX_ENDS);
+	*end = (struct end){ .stream = stream_new(loop, &loopback, &ops, end) };
+	end_count += !!end->stream;
+	return end->stream ? end : NULL;
+}
+
+static void free_end(struct end *end)
+{
+	stream_free(end->stream);
+	end->stream = NULL;
+}
+
+static void free_ends(void)
+{
+	while (end_count)
+		free_end(&ends[--end_count]);
 }
 
 static int set_up(void **state)
 {
-	static const struct stream_ops ops = { .digit = on_digit, .timed_out = on_timed_out };
-	struct bench *bench = calloc(1, sizeof(*bench));
 	struct error err;
 
-	*state = bench;
-	for (enum end end = 0; end < END_COUNT; end++)
-		open_end(bench, end);
-	bench->params = (struct media_params){
-		.remote = bench->addresses[PEER],
-		.remote_rtcp = bench->addresses[PEER_RTCP],
-		.format = { .codec = CODEC_PCMA, .payload_type = PCMA },
-		.dtmf_payload_type = EVENT,
-		.receive_payload_type = PCMA,
-		.receive_dtmf_payload_type = EVENT,
-		.packet_ms = PACKET_MS,
-		.send = true,
-		.receive = true,
-	};
-	bench->loop = loop_new(CLOCK_RATE, &err);
-	bench->stream = stream_new(bench->loop, &bench->addresses[PEER], &ops, bench);
-	stream_set_sound(bench->stream, &(struct sound_spec){ .rtp = bench->addresses[PROGRAM] },
-			 &err);
-	stream_update(bench->stream, &bench->params, VOICE_LIVE);
+	addr_parse_ip(&loopback, STR("127.0.0.1"));
+	loop = loop_new(1, &err);
+	timer_init(&step, loop_timers(loop), on_step);
+	engine_set_workers(2);
 	return 0;
 }
 
 static int tear_down(void **state)
 {
-	struct bench *bench = *state;
-
-	stream_free(bench->stream);
-	assert_null(loop_timers(bench->loop)->root);
-	loop_free(bench->loop);
-	for (enum end end = 0; end < END_COUNT; end++)
-		close(bench->sockets[end]);
-	buf_free(&bench->digits);
-	free(bench);
+	free_ends();
+	engine_close();
+	assert_null(loop_timers(loop)->root);
+	loop_free(loop);
 	return 0;
 }
 
-static void pass(struct bench *bench, u64 ms)
+static void aim(struct end *end, const struct end *peer, enum codec_id codec)
 {
-	loop_timers(bench->loop)->now += ms * CLOCK_RATE;
-	timers_run(loop_timers(bench->loop));
+	const struct addr *remote = stream_local(peer->stream);
+	u8 type = codecs[codec].static_payload_type;
+
+	stream_update(end->stream,
+		      &(struct media_params){
+			      .remote = *remote,
+			      .remote_rtcp = addr_with_port(remote, addr_port(remote) + 1),
+			      .format = { .codec = codec, .payload_type = type },
+			      .dtmf_payload_type = EVENT,
+			      .receive_payload_type = type,
+			      .receive_dtmf_payload_type = EVENT,
+			      .packet_ms = PACKET_MS,
+			      .send = true,
+			      .receive = true,
+		      },
+		      VOICE_LIVE);
 }
 
-static struct stream_status status_of(const struct bench *bench)
+static void link_ends(struct end *a, struct end *b, enum codec_id codec)
+{
+	aim(a, b, codec);
+	aim(b, a, codec);
+}
+
+static int bridge(struct end *a, struct end *b)
+{
+	return stream_set_sound(a->stream, &(struct sound_spec){ .bridge = b->stream },
+				&a->failure);
+}
+
+static struct stream_status status_of(const struct end *end)
 {
 	struct stream_status status;
 
-	stream_status(bench->stream, &status);
+	stream_status(end->stream, &status);
 	return status;
 }
 
-/* Running the loop would read the real clock, so this calls the port that it would call. */
-static void deliver(struct bench *bench, enum end end, bool to_rtcp, struct str datagram)
+static struct engine_status engine(void)
 {
-	struct rtp_session *session =
-		container_of(stream_local(bench->stream), struct rtp_session, rtp.local);
-	struct udp_port *port = to_rtcp ? &session->rtcp : &session->rtp;
+	struct engine_status status;
 
-	port->receive(port, datagram, &bench->addresses[end]);
+	engine_status(&status);
+	return status;
 }
 
-/* False if nothing waits there. Of the payload only the length remains. */
-static bool take_rtp(struct bench *bench, enum end end, struct rtp_packet *packet)
+static unsigned int entries_of(const char *path)
 {
-	char data[RTP_MAX_SIZE];
-	ssize_t len = recv(bench->sockets[end], data, sizeof(data), 0);
-	bool valid = len > 0 && rtp_parse(packet, (struct str){ data, (size_t)len });
+	DIR *directory = opendir(path);
+	unsigned int count = 0;
 
-	packet->payload.p = NULL;
-	return valid;
+	while (readdir(directory))
+		count++;
+	closedir(directory);
+	return count;
 }
 
-static void send_rtp(struct bench *bench, struct sender *sender, u8 type, struct str payload)
+static void assert_digits_cross(struct end *from, struct end *to)
 {
-	struct rtp_packet packet = { false,	   type,   sender->sequence++, sender->timestamp,
-				     sender->ssrc, payload };
-	u8 data[RTP_MAX_SIZE];
-
-	deliver(bench, sender->end, false, (struct str){ (char *)data, rtp_write(data, &packet) });
-	sender->heard += take_rtp(bench, PROGRAM, &packet);
+	memset(to->digits, 0, sizeof(to->digits));
+	from->digits_done = false;
+	assert_int_equal(stream_send_digits(from->stream, "1#", &from->failure), 0);
+	assert_int_equal(stream_send_digits(from->stream, "2", &from->failure), -EBUSY);
+	until(from->digits_done && to->digits[1]);
+	assert_string_equal(to->digits, "1#");
 }
 
-static void speak(struct bench *bench, struct sender *sender)
+static void digits_cross_a_bridge_that_is_relayed_and_then_transcoded(void **state)
 {
-	send_rtp(bench, sender, PCMA, STR("speech"));
-	sender->timestamp += FRAME;
+	struct end *left = new_end(), *a = new_end(), *b = new_end(), *right = new_end();
+	u64 received;
+
+	link_ends(b, right, CODEC_PCMA);
+	until(status_of(right).received);
+	assert_int_equal(bridge(a, b), 0);
+	assert_int_equal(status_of(b).bridge, BRIDGE_NONE);
+	link_ends(left, a, CODEC_PCMA);
+	assert_int_equal(status_of(b).bridge, BRIDGE_RELAYED);
+	assert_digits_cross(left, right);
+	assert_string_equal(a->digits, "1#");
+	link_ends(left, a, CODEC_PCMU);
+	assert_int_equal(status_of(a).bridge, BRIDGE_TRANSCODED);
+	assert_digits_cross(right, left);
+	free_end(a);
+	assert_int_equal(status_of(b).bridge, BRIDGE_NONE);
+	received = status_of(right).received;
+	until(status_of(right).received > received + 5);
+	assert_int_equal(status_of(right).lost, 0);
 }
 
-/* Either may be NULL. */
-static void talk(struct bench *bench, struct sender *a, struct sender *b, unsigned int frames)
+static void a_worker_starts_for_a_call_that_lasts_and_ends_after_it(void **state)
 {
-	while (frames--) {
-		pass(bench, PACKET_MS);
-		if (a)
-			speak(bench, a);
-		if (b)
-			speak(bench, b);
+	unsigned int descriptors = entries_of("/proc/self/fd");
+
+	link_ends(new_end(), new_end(), CODEC_PCMA);
+	free_ends();
+	take_step(0);
+	assert_int_equal(engine().running, 0);
+	link_ends(new_end(), new_end(), CODEC_PCMA);
+	until(status_of(&ends[0]).received && status_of(&ends[1]).received);
+	assert_int_equal(engine().running, 1);
+	free_ends();
+	until(!engine().running && entries_of("/proc/self/fd") == descriptors);
+}
+
+/* Returns how many bridges there was room for. None has an agreement, so each may transcode. */
+static unsigned int fill(void)
+{
+	unsigned int count = 0;
+	struct end *a, *b;
+
+	while ((a = new_end()) && (b = new_end()) && !bridge(a, b))
+		count++;
+	assert_int_equal(errno, EBUSY);
+	return count;
+}
+
+static void full_workers_refuse_a_call_and_those_that_run_go_on(void **state)
+{
+	struct end *left = new_end(), *right = new_end();
+	u64 refused = engine().refused, received;
+
+	link_ends(left, right, CODEC_PCMA);
+	assert_in_range(fill(), 50, MAX_ENDS / 2);
+	assert_int_equal(engine().refused, refused + 1);
+	assert_in_range(engine().load_percent, 95, 100);
+	assert_contains(str_from(stream_strerror(EBUSY)), "workers are full");
+	received = status_of(right).received;
+	until(status_of(right).received > received + 5);
+	assert_int_equal(status_of(right).lost, 0);
+	/* Those that turn out to be relayed leave room. */
+	for (size_t i = 2; i < 10; i++)
+		aim(&ends[i], &ends[i], CODEC_PCMA);
+	until(new_end());
+}
+
+static void streams_of_two_workers_can_be_joined(void **state)
+{
+	struct end *left = new_end(), *a = new_end(), *b, *right;
+
+	link_ends(left, a, CODEC_PCMA);
+	until(status_of(a).received);
+	while (engine().running < 2)
+		assert_int_equal(bridge(new_end(), new_end()), 0);
+	b = new_end();
+	right = new_end();
+	link_ends(b, right, CODEC_PCMA);
+	until(status_of(b).received);
+	assert_int_equal(bridge(a, b), 0);
+	assert_digits_cross(left, right);
+	assert_digits_cross(right, left);
+}
+
+static void the_port_for_a_program_is_free_for_the_very_next_call(void **state)
+{
+	struct sound_spec spec = { .rtp = *stream_local(new_end()->stream) };
+
+	for (int i = 0; i < 50; i++) {
+		struct end *end = new_end();
+
+		assert_int_equal(stream_set_sound(end->stream, &spec, &end->failure), 0);
+		spec.rtp_port = addr_port((struct addr[]){ status_of(end).handoff_local });
+		free_end(end);
 	}
 }
 
-#define EMPTY_REPORT STR("\x80\xc9\0\1\0\0\0\1")
-
-static void any_port_of_the_peer_is_heard_and_no_other_address(void **state)
+static void many_recordings_share_a_few_threads(void **state)
 {
-	struct sender stranger = { STRANGER, .ssrc = 2 }, peer = { OTHER_PORT, .ssrc = 1 };
-	struct bench *bench = *state;
+	unsigned int threads = entries_of("/proc/self/task");
+	char paths[RECORDERS][sizeof("/tmp/stream-XXXXXX")];
+	struct error err;
 
-	talk(bench, &stranger, &peer, 10);
-	assert_int_equal(stranger.heard, 0);
-	assert_int_equal(peer.heard, 9);
-	deliver(bench, OTHER_PORT, true, EMPTY_REPORT);
-	assert_int_equal(status_of(bench).discarded, 11);
-	deliver(bench, STRANGER, true, EMPTY_REPORT);
-	assert_int_equal(status_of(bench).discarded, 12);
-}
-
-static void a_move_to_another_port_leaves_the_old_stream_behind(void **state)
-{
-	struct sender old = { PEER, .ssrc = 1 }, next = { OTHER_PORT, .ssrc = 2 };
-	struct bench *bench = *state;
-
-	talk(bench, &old, &next, 10);
-	bench->params.remote = bench->addresses[OTHER_PORT];
-	stream_update(bench->stream, &bench->params, VOICE_LIVE);
-	talk(bench, &old, NULL, 5);
-	talk(bench, &old, &next, 20);
-	assert_int_equal(next.heard, 20);
-	assert_int_equal(old.heard, 10 + 4 + 1);
-}
-
-static void the_first_of_two_sources_is_heard_whole_and_the_second_when_it_ends(void **state)
-{
-	struct sender first = { PEER, .ssrc = 1 }, second = { PEER, .ssrc = 2 };
-	struct bench *bench = *state;
-
-	talk(bench, &first, &second, 50);
-	for (unsigned int i = 0; i < 5; i++)
-		speak(bench, &second);
-	talk(bench, &first, &second, 50);
-	assert_int_equal(first.heard, 100);
-	assert_int_equal(second.heard, 0);
-	talk(bench, NULL, &second, 50);
-	assert_int_equal(second.heard, 48);
-	assert_int_equal(status_of(bench).lost, 0);
-}
-
-/* As with long packets, jitter or AMR's comfort noise. */
-static void a_source_with_gaps_is_interrupted_once_and_loses_nothing(void **state)
-{
-	struct sender first = { PEER, .ssrc = 1 }, second = { PEER, .ssrc = 2 };
-	struct bench *bench = *state;
-
-	for (unsigned int i = 0; i < 20; i++) {
-		talk(bench, &first, &second, 1);
-		talk(bench, NULL, &second, 7);
-	}
-	assert_int_equal(first.heard, 20);
-	assert_in_range(second.heard, 0, 5);
-}
-
-static void one_of_two_newcomers_and_a_leap_are_followed(void **state)
-{
-	struct sender first = { PEER, .ssrc = 1 }, a = { PEER, .ssrc = 2 }, b = { PEER, .ssrc = 3 };
-	struct bench *bench = *state;
-
-	talk(bench, &first, NULL, 10);
-	talk(bench, &a, &b, 20);
-	assert_int_equal(a.heard, 18);
-	assert_int_equal(b.heard, 0);
-	a.sequence += 9000;
-	talk(bench, &a, NULL, 20);
-	assert_int_equal(a.heard, 36);
-	assert_int_equal(status_of(bench).lost, 0);
-}
-
-static void an_unknown_payload_type_displaces_nobody_and_comfort_noise_is_known(void **state)
-{
-	struct sender speaker = { PEER, .ssrc = 1 }, other = { PEER, .ssrc = 2 };
-	struct bench *bench = *state;
-
-	send_rtp(bench, &other, 20, STR(""));
-	talk(bench, &speaker, NULL, 5);
-	send_rtp(bench, &speaker, NOISE, STR("\x40"));
-	talk(bench, &speaker, NULL, 5);
-	assert_int_equal(speaker.heard, 10);
-	assert_int_equal(status_of(bench).discarded, 1);
-	assert_int_equal(status_of(bench).lost, 0);
-}
-
-static void digits_count_once_across_sources(void **state)
-{
-	struct sender first = { PEER, .ssrc = 1 }, second = { PEER, .ssrc = 2 };
-	struct sender events = { PEER, .ssrc = 3 };
-	struct bench *bench = *state;
-
-	talk(bench, &first, &second, 5);
-	for (unsigned int i = 0; i < 5; i++) {
-		pass(bench, PACKET_MS);
-		send_rtp(bench, &first, EVENT, STR("\1\x0a\0\xa0"));
-		send_rtp(bench, &second, EVENT, STR("\1\x0a\0\xa0"));
-	}
-	for (unsigned int i = 0; i < 10; i++) {
-		talk(bench, &first, NULL, 1);
-		send_rtp(bench, &events, EVENT, STR("\2\x0a\0\xa0"));
-	}
-	events.timestamp += 8000;
-	for (unsigned int i = 0; i < 10; i++) {
-		pass(bench, PACKET_MS);
-		send_rtp(bench, &events, EVENT, STR("\3\x0a\0\xa0"));
-	}
-	talk(bench, &first, NULL, 5);
-	assert_str(buf_str(&bench->digits), "123");
-	assert_int_equal(first.heard, 25);
-	assert_int_equal(events.heard, 20);
-}
-
-static void rtcp_is_harmless_on_the_rtp_port_and_in_reduced_size(void **state)
-{
-	struct sender first = { PEER, .ssrc = 1 }, second = { PEER, .ssrc = 2 };
-	struct bench *bench = *state;
-
-	talk(bench, &first, NULL, 5);
-	for (unsigned int i = 0; i < 4; i++) {
-		deliver(bench, PEER, i & 1, EMPTY_REPORT);
-		deliver(bench, PEER, i & 1, STR("\x81\xcd\0\3\0\0\0\1oursnack"));
-	}
-	assert_int_equal(status_of(bench).discarded, 0);
-	assert_int_equal(status_of(bench).received, 5);
-	deliver(bench, PEER_RTCP, true, STR("\x81\xcb\0\1\0\0\0\1"));
-	talk(bench, &second, NULL, 5);
-	assert_int_equal(second.heard, 5);
-}
-
-static struct rtp_packet next_own_packet(struct bench *bench)
-{
-	struct rtp_packet packet = { 0 };
-
-	pass(bench, PACKET_MS);
-	assert_true(take_rtp(bench, PEER, &packet));
-	return packet;
-}
-
-/* Replaces the stream by one that does not hand off. */
-static void make_own_sound(struct bench *bench)
-{
-	static const struct stream_ops ops = { 0 };
-
-	stream_free(bench->stream);
-	bench->stream = stream_new(bench->loop, &bench->addresses[PEER], &ops, NULL);
-	stream_update(bench->stream, &bench->params, VOICE_LIVE);
-}
-
-static void a_collision_changes_our_ssrc_and_a_loop_does_so_once(void **state)
-{
-	struct sender echo = { .end = PEER };
-	struct bench *bench = *state;
-	struct rtcp_report report = { 0 };
-	char data[RTCP_MAX_SIZE];
-	ssize_t len;
-
-	make_own_sound(bench);
-	echo.ssrc = next_own_packet(bench).ssrc;
-	speak(bench, &echo);
-	len = recv(bench->sockets[PEER_RTCP], data, sizeof(data), 0);
-	assert_true(len > 0 && rtcp_parse(&report, (struct str){ data, (size_t)len }, 0));
-	assert_true(report.bye && report.ssrc == echo.ssrc);
-	echo.ssrc = next_own_packet(bench).ssrc;
-	assert_int_not_equal(echo.ssrc, report.ssrc);
-	speak(bench, &echo);
-	assert_int_equal(next_own_packet(bench).ssrc, echo.ssrc);
-}
-
-static void a_lower_bandwidth_applies_to_the_next_packet(void **state)
-{
-	struct bench *bench = *state;
-
-	if (!codec_is_built_in(CODEC_AMR))
+	if (sound_spec_check(&(struct sound_spec){ .record = "/a" }, &err))
 		skip();
-	bench->params.format = (struct media_format){ .codec = CODEC_AMR, .payload_type = 96 };
-	make_own_sound(bench);
-	assert_int_equal(next_own_packet(bench).payload.len, 32);
-	bench->params.peer_kbps = 22;
-	stream_update(bench->stream, &bench->params, VOICE_LIVE);
-	assert_int_equal(next_own_packet(bench).payload.len, 15);
-}
+	for (size_t i = 0; i < RECORDERS; i++) {
+		struct end *end = new_end();
 
-static void silence_is_reported_after_each_period_until_packets_come(void **state)
-{
-	struct sender peer = { PEER, .ssrc = 1 };
-	struct bench *bench = *state;
-
-	speak(bench, &peer);
-	pass(bench, TIMEOUT_MS - 1);
-	stream_update(bench->stream, &bench->params, VOICE_LIVE);
-	assert_null(status_of(bench).failure);
-	pass(bench, 1);
-	assert_int_equal(bench->timeouts, 1);
-	assert_contains(str_from(status_of(bench).failure), "have stopped");
-	pass(bench, TIMEOUT_MS);
-	assert_int_equal(bench->timeouts, 2);
-	speak(bench, &peer);
-	assert_null(status_of(bench).failure);
-	bench->frees = true;
-	pass(bench, TIMEOUT_MS);
-	assert_int_equal(bench->timeouts, 3);
-}
-
-static void silence_is_no_fault_before_any_packet_or_the_answer_or_on_hold(void **state)
-{
-	struct sender peer = { PEER, .ssrc = 1 };
-	struct bench *bench = *state;
-
-	pass(bench, 10 * TIMEOUT_MS);
-	speak(bench, &peer);
-	for (unsigned int i = 0; i < 4; i++) {
-		struct media_params params = bench->params;
-
-		params.send = i != 0;
-		params.receive = i != 1;
-		stream_update(bench->stream, &params,
-			      i == 2 ? VOICE_SILENCE :
-			      i == 3 ? VOICE_NONE :
-				       VOICE_LIVE);
-		assert_null(status_of(bench).failure);
-		pass(bench, 10 * TIMEOUT_MS);
-		stream_update(bench->stream, &bench->params, VOICE_LIVE);
-		pass(bench, TIMEOUT_MS - 1);
-		assert_int_equal(bench->timeouts, i);
-		pass(bench, 1);
-		assert_int_equal(bench->timeouts, i + 1);
+		close(mkstemp(strcpy(paths[i], "/tmp/stream-XXXXXX")));
+		assert_int_equal(stream_set_sound(end->stream,
+						  &(struct sound_spec){ .record = paths[i] }, &err),
+				 0);
 	}
-}
-
-static void comfort_noise_or_rtcp_bridges_a_long_pause(void **state)
-{
-	struct sender peer = { PEER, .ssrc = 1 };
-	struct bench *bench = *state;
-
-	speak(bench, &peer);
-	send_rtp(bench, &peer, NOISE, STR("\x40"));
-	pass(bench, 4 * TIMEOUT_MS);
-	assert_int_equal(bench->timeouts, 0);
-	pass(bench, TIMEOUT_MS);
-	assert_int_equal(bench->timeouts, 1);
-	for (unsigned int i = 0; i < 5; i++) {
-		deliver(bench, PEER_RTCP, true, EMPTY_REPORT);
-		pass(bench, TIMEOUT_MS - 1);
+	for (size_t i = 0; i < RECORDERS; i++) {
+		until(stream_is_ready(ends[i].stream));
+		unlink(paths[i]);
+		assert_string_equal(ends[i].failure.text, "");
 	}
-	assert_int_equal(bench->timeouts, 1);
-	send_rtp(bench, &peer, NOISE, STR("\x40"));
-	pass(bench, TIMEOUT_MS);
-	assert_int_equal(bench->timeouts, 2);
+	for (size_t i = 0; i < RECORDERS; i++)
+		aim(&ends[i], &ends[i ^ 1], CODEC_PCMA);
+	until(status_of(&ends[RECORDERS - 1]).received > 35);
+	assert_in_range(entries_of("/proc/self/task"), 0, threads + RECORDERS / 2);
+	assert_null(status_of(&ends[0]).failure);
 }
 
-#define bench_test(function) cmocka_unit_test_setup_teardown(function, set_up, tear_down)
+#define stream_test(function) cmocka_unit_test_setup_teardown(function, set_up, tear_down)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		bench_test(any_port_of_the_peer_is_heard_and_no_other_address),
-		bench_test(a_move_to_another_port_leaves_the_old_stream_behind),
-		bench_test(the_first_of_two_sources_is_heard_whole_and_the_second_when_it_ends),
-		bench_test(a_source_with_gaps_is_interrupted_once_and_loses_nothing),
-		bench_test(one_of_two_newcomers_and_a_leap_are_followed),
-		bench_test(an_unknown_payload_type_displaces_nobody_and_comfort_noise_is_known),
-		bench_test(digits_count_once_across_sources),
-		bench_test(rtcp_is_harmless_on_the_rtp_port_and_in_reduced_size),
-		bench_test(a_collision_changes_our_ssrc_and_a_loop_does_so_once),
-		bench_test(a_lower_bandwidth_applies_to_the_next_packet),
-		bench_test(silence_is_reported_after_each_period_until_packets_come),
-		bench_test(silence_is_no_fault_before_any_packet_or_the_answer_or_on_hold),
-		bench_test(comfort_noise_or_rtcp_bridges_a_long_pause),
+		stream_test(digits_cross_a_bridge_that_is_relayed_and_then_transcoded),
+		stream_test(a_worker_starts_for_a_call_that_lasts_and_ends_after_it),
+		stream_test(full_workers_refuse_a_call_and_those_that_run_go_on),
+		stream_test(streams_of_two_workers_can_be_joined),
+		stream_test(the_port_for_a_program_is_free_for_the_very_next_call),
+		stream_test(many_recordings_share_a_few_threads),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

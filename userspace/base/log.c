@@ -9,7 +9,7 @@
 
 const char *const log_level_names[] = { "error", "warning", "info", "debug" };
 
-static enum log_level threshold = LOG_LEVEL_INFO;
+static _Atomic enum log_level threshold = LOG_LEVEL_INFO;
 
 void log_set_level(enum log_level level)
 {

@@ -2,7 +2,9 @@
 #include <errno.h>
 #include <liburing.h>
 #include <malloc.h>
+#include <pthread.h>
 #include <stdlib.h>
+#include <sys/eventfd.h>
 #include <sys/timerfd.h>
 #include <time.h>
 #include <unistd.h>
@@ -26,7 +28,7 @@
 
 /*
  * A poll's completion may come after its watch is freed, so it names the descriptor and a
- * generation instead. The low bit tells such a tag from the address of a loop_op.
+ * generation instead. The low bit tells such a tag from one that is ignored.
  */
 #define TAG_IS_WATCH 1
 #define TAG_IGNORED 0
@@ -46,9 +48,12 @@ struct loop {
 	bool alarm_rung;
 	struct slot *slots; /* by descriptor */
 	size_t slot_count;
+	struct watch doorbell; /* an eventfd */
+	pthread_mutex_t lock; /* guards the messages */
+	struct loop_message *messages, **last_message;
 	u64 epoch_us;
 	u32 clock_rate;
-	unsigned int pending_ops;
+	unsigned int holds;
 	unsigned int turns; /* since memory was last returned */
 	bool stopped;
 };
@@ -77,7 +82,7 @@ static int open_ring(struct io_uring *ring, u32 flags)
 	return io_uring_queue_init_params(SUBMISSION_ENTRIES, ring, &params);
 }
 
-/* All that is ever submitted. Linux has had them, and this way to ask, since 5.6. */
+/* Polls are all that is submitted. The read, like this way to ask, shows Linux 5.6 or later. */
 static int check_ring(struct io_uring *ring)
 {
 	static const int needed[] = { IORING_OP_POLL_ADD, IORING_OP_POLL_REMOVE, IORING_OP_READ };
@@ -138,6 +143,66 @@ static int open_alarm(struct loop *loop, struct error *err)
 	return error_set(err, ENOMEM, "out of memory");
 }
 
+static void on_doorbell(struct watch *watch, unsigned int events)
+{
+	struct loop *loop = container_of(watch, struct loop, doorbell);
+	struct loop_message *message, *next;
+	eventfd_t count;
+
+	eventfd_read(watch->fd, &count);
+	pthread_mutex_lock(&loop->lock);
+	message = loop->messages;
+	loop->messages = NULL;
+	loop->last_message = &loop->messages;
+	pthread_mutex_unlock(&loop->lock);
+	for (; message; message = next) {
+		next = message->next;
+		message->deliver(message);
+	}
+}
+
+/* It rings under the lock, since the loop may be freed as soon as it has the message. */
+void loop_post(struct loop *loop, struct loop_message *message)
+{
+	message->next = NULL;
+	pthread_mutex_lock(&loop->lock);
+	if (!loop->messages)
+		eventfd_write(loop->doorbell.fd, 1);
+	*loop->last_message = message;
+	loop->last_message = &message->next;
+	pthread_mutex_unlock(&loop->lock);
+}
+
+void loop_hold(struct loop *loop)
+{
+	loop->holds++;
+}
+
+void loop_release(struct loop *loop)
+{
+	loop->holds--;
+}
+
+static int open_doorbell(struct loop *loop, struct error *err)
+{
+	int fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+
+	if (fd < 0)
+		return error_set(err, EIO, "cannot make an eventfd: %m");
+	if (!watch_start(&loop->doorbell, loop, fd, POLLIN, on_doorbell))
+		return 0;
+	close(fd);
+	return error_set(err, ENOMEM, "out of memory");
+}
+
+static void close_watch(struct watch *watch)
+{
+	if (!watch->loop)
+		return;
+	watch_stop(watch);
+	close(watch->fd);
+}
+
 struct loop *loop_new(u32 clock_rate, struct error *err)
 {
 	struct loop *loop = calloc(1, sizeof(*loop));
@@ -149,12 +214,15 @@ struct loop *loop_new(u32 clock_rate, struct error *err)
 	loop->clock_rate = clock_rate;
 	loop->timers.sleep_ms = loop_clock_ms(loop, SLEEP_MS);
 	loop->epoch_us = boot_time_us();
-	if (!start_ring(&loop->ring, err)) {
-		if (!open_alarm(loop, err))
-			return loop;
-		io_uring_queue_exit(&loop->ring);
+	if (start_ring(&loop->ring, err)) {
+		free(loop);
+		return NULL;
 	}
-	free(loop);
+	pthread_mutex_init(&loop->lock, NULL);
+	loop->last_message = &loop->messages;
+	if (!open_alarm(loop, err) && !open_doorbell(loop, err))
+		return loop;
+	loop_free(loop);
 	return NULL;
 }
 
@@ -191,15 +259,6 @@ static struct io_uring_sqe *next_sqe(struct loop *loop)
 		}
 	}
 	return sqe;
-}
-
-void loop_submit(struct loop *loop, struct loop_op *op, const struct io_uring_sqe *request)
-{
-	struct io_uring_sqe *sqe = next_sqe(loop);
-
-	*sqe = *request;
-	io_uring_sqe_set_data(sqe, op);
-	loop->pending_ops++;
 }
 
 static u64 tag_of(const struct loop *loop, int fd)
@@ -270,22 +329,18 @@ void watch_set_events(struct watch *watch, unsigned int events)
 	arm(watch->loop, watch->fd);
 }
 
-void watch_stop_lazily(struct watch *watch)
-{
-	if (!watch->loop)
-		return;
-	disarm(watch->loop, watch->fd);
-	watch->loop->slots[watch->fd].watch = NULL;
-	watch->loop->slots[watch->fd].removing = false;
-	watch->loop = NULL;
-}
-
 void watch_stop(struct watch *watch)
 {
 	struct loop *loop = watch->loop;
-	bool polled = loop && (loop->slots[watch->fd].armed || loop->slots[watch->fd].removing);
+	bool polled;
 
-	watch_stop_lazily(watch);
+	if (!loop)
+		return;
+	disarm(loop, watch->fd);
+	polled = loop->slots[watch->fd].removing;
+	loop->slots[watch->fd].watch = NULL;
+	loop->slots[watch->fd].removing = false;
+	watch->loop = NULL;
 	/* A pending poll holds the file, and with it a socket's port. */
 	if (polled && io_uring_sq_ready(&loop->ring))
 		io_uring_submit(&loop->ring);
@@ -310,18 +365,13 @@ static void complete_all(struct loop *loop)
 
 	for (unsigned int left = io_uring_cq_ready(&loop->ring);
 	     left && !io_uring_peek_cqe(&loop->ring, &cqe); left--) {
-		struct loop_op *op = io_uring_cqe_get_data(cqe);
 		u64 tag = cqe->user_data;
 		int result = cqe->res;
 
 		io_uring_cqe_seen(&loop->ring, cqe);
 		loop_read_clock(loop);
-		if (tag & TAG_IS_WATCH) {
+		if (tag != TAG_IGNORED)
 			complete_watch(loop, tag, result);
-		} else if (tag != TAG_IGNORED) {
-			loop->pending_ops--;
-			op->done(op, result);
-		}
 	}
 }
 
@@ -408,10 +458,11 @@ void loop_free(struct loop *loop)
 {
 	if (!loop)
 		return;
-	watch_stop(&loop->alarm);
-	close(loop->alarm.fd);
-	while (loop->pending_ops && is_transient(io_uring_submit_and_wait(&loop->ring, 1)))
+	close_watch(&loop->alarm);
+	while (loop->holds && is_transient(io_uring_submit_and_wait(&loop->ring, 1)))
 		complete_all(loop);
+	close_watch(&loop->doorbell);
+	pthread_mutex_destroy(&loop->lock);
 	io_uring_queue_exit(&loop->ring);
 	free(loop->slots);
 	free(loop);

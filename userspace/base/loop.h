@@ -8,13 +8,12 @@
 #include "base/error.h"
 #include "base/timer.h"
 
-struct io_uring_sqe;
 struct loop;
 
 /* Its timers run @clock_rate times as fast as real time, and on while the machine sleeps. */
 struct loop *loop_new(u32 clock_rate, struct error *err);
 
-/* Waits for the requests of loop_submit() that are still under way. */
+/* Waits for each loop_hold() to be released. */
 void loop_free(struct loop *loop);
 
 struct timers *loop_timers(struct loop *loop);
@@ -48,15 +47,17 @@ void watch_set_events(struct watch *watch, unsigned int events);
 
 /* Comes before close(). The watch may be freed at once, also from its own callback. */
 void watch_stop(struct watch *watch);
-/* It saves a system call, but the file may stay open until the loop next waits. */
-void watch_stop_lazily(struct watch *watch);
 
-/* One request to the ring. It must stay in place until @done has had its result. */
-struct loop_op {
-	void (*done)(struct loop_op *op, int result);
+struct loop_message {
+	void (*deliver)(struct loop_message *message); /* on the loop; it may free the message */
+	struct loop_message *next;
 };
 
-/* Queues a copy of @request, filled in by io_uring_prep_*(). check_ring() must know its kind. */
-void loop_submit(struct loop *loop, struct loop_op *op, const struct io_uring_sqe *request);
+/* The one call that another thread may make. Messages arrive in the order of their posting. */
+void loop_post(struct loop *loop, struct loop_message *message);
+
+/* From the first to the second, loop_free() goes on delivering messages. */
+void loop_hold(struct loop *loop);
+void loop_release(struct loop *loop);
 
 #endif

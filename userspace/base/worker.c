@@ -1,9 +1,5 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
-#include <liburing.h>
-#include <pthread.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 #include "base/worker.h"
 
@@ -17,57 +13,33 @@ static void *serve(void *arg)
 			continue;
 		last = worker->last;
 		worker->job(worker);
-		eventfd_write(worker->finished, 1);
+		loop_post(worker->loop, &worker->finished);
 	}
 	return NULL;
 }
 
-static void await_job(struct worker *worker)
+static void on_finished(struct loop_message *message)
 {
-	struct io_uring_sqe sqe = { 0 };
+	struct worker *worker = container_of(message, struct worker, finished);
 
-	io_uring_prep_read(&sqe, worker->finished, &worker->count, sizeof(worker->count), 0);
-	loop_submit(worker->loop, &worker->op, &sqe);
-}
-
-static void release(struct worker *worker)
-{
-	close(worker->finished);
-	sem_destroy(&worker->start);
-}
-
-static void on_finished(struct loop_op *op, int result)
-{
-	struct worker *worker = container_of(op, struct worker, op);
-
-	if (result < 0) {
-		await_job(worker);
-		return;
-	}
+	loop_release(worker->loop);
 	worker->busy = false;
 	if (worker->last)
-		release(worker);
+		sem_destroy(&worker->start);
 	worker->done(worker);
 }
 
 int worker_start(struct worker *worker, struct loop *loop)
 {
-	pthread_t thread;
 	int error;
 
-	*worker = (struct worker){
-		.loop = loop,
-		.op.done = on_finished,
-		.finished = eventfd(0, EFD_CLOEXEC),
-	};
-	if (worker->finished < 0)
-		return -errno;
+	*worker = (struct worker){ .loop = loop, .finished.deliver = on_finished };
 	sem_init(&worker->start, 0, 0);
-	error = pthread_create(&thread, NULL, serve, worker);
+	error = pthread_create(&worker->thread, NULL, serve, worker);
 	if (error)
-		release(worker);
+		sem_destroy(&worker->start);
 	else
-		pthread_detach(thread);
+		pthread_detach(worker->thread);
 	return -error;
 }
 
@@ -76,7 +48,7 @@ void worker_run(struct worker *worker, worker_fn *job, worker_fn *done)
 	worker->job = job;
 	worker->done = done;
 	worker->busy = true;
-	await_job(worker);
+	loop_hold(worker->loop);
 	sem_post(&worker->start);
 }
 

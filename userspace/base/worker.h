@@ -3,6 +3,7 @@
 #ifndef BASE_WORKER_H
 #define BASE_WORKER_H
 
+#include <pthread.h>
 #include <semaphore.h>
 
 #include "base/loop.h"
@@ -12,10 +13,9 @@ typedef void worker_fn(struct worker *worker);
 
 struct worker {
 	struct loop *loop;
-	struct loop_op op;
+	pthread_t thread;
 	sem_t start;
-	int finished; /* an eventfd */
-	u64 count;
+	struct loop_message finished;
 	worker_fn *job, *done;
 	bool busy, last;
 };

@@ -8,6 +8,7 @@
 #include "config/operator.h"
 #include "config/section.h"
 #include "config/voice.h"
+#include "media/engine.h"
 
 #define LONGEST_KEY_NAME 24
 /* RFC 4594 4.2: signalling. */
@@ -51,6 +52,7 @@ static const struct setting daemon_settings[] = {
 	{ DAEMON("webhook_delete", webhook.deletes, flag) },
 	{ DAEMON("webhook_ca", webhook.ca, text) },
 	{ DAEMON("call_records", call_records, text) },
+	{ DAEMON("media_workers", media_workers, number), RANGE(0, ENGINE_MAX_WORKERS) },
 	{ DAEMON("clock_rate", clock_rate, number), RANGE(1, 10000) },
 };
 

@@ -41,6 +41,7 @@ struct daemon_section {
 	char *state_dir;
 	enum log_level log_level;
 	u32 clock_rate;
+	u32 media_workers;
 	struct pace pace;
 	char *dns;
 	struct sigcomp_params sigcomp;

@@ -165,6 +165,7 @@ static void add_agent_counters(json_t *object, const struct ue_counters *counter
 	report_add_number(object, "resynchronisations", counters->resynchronisations);
 	report_add_number(object, "calls_placed", counters->calls_placed);
 	report_add_number(object, "calls_received", counters->calls_received);
+	voice_report_counters(object);
 	report_add_number(object, "compressed_messages", counters->sigcomp.messages);
 	report_add_number(object, "compressed_plain_bytes", counters->sigcomp.plain_bytes);
 	report_add_number(object, "compressed_wire_bytes", counters->sigcomp.wire_bytes);

@@ -4,6 +4,7 @@
 #include "config/voice.h"
 #include "control/json.h"
 #include "control/voice.h"
+#include "media/engine.h"
 #include "media/stream.h"
 
 int voice_parse_sound(struct sound_spec *spec, const struct sound_arguments *args,
@@ -57,6 +58,8 @@ static void add_counts(json_t *media, const struct stream_status *status)
 	report_add_number(media, "lost", status->lost);
 	report_add_number(media, "discarded", status->discarded);
 	report_add_number(media, "concealed", status->concealed);
+	report_add_number(media, "late", status->late);
+	report_add_number(media, "dropped", status->dropped);
 	report_add_number(media, "jitter_ms", status->jitter_ms);
 	if (view->known) {
 		report_add_number(media, "remote_lost", view->lost);
@@ -103,6 +106,16 @@ void voice_report_last_media(json_t *record, const struct call_info *call)
 		add_media(record, &status);
 	else if (call->last_media)
 		add_media(record, call->last_media);
+}
+
+void voice_report_counters(json_t *counters)
+{
+	struct engine_status status;
+
+	engine_status(&status);
+	report_add_number(counters, "media_refused", status.refused);
+	report_add_number(counters, "media_late_frames", status.late_frames);
+	report_add_number(counters, "media_dropped_frames", status.dropped_frames);
 }
 
 json_t *voice_report_digit(const struct ue *ue, const struct ue_event *event)

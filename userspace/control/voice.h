@@ -20,6 +20,7 @@ int voice_parse_sound(struct sound_spec *spec, const struct sound_arguments *arg
 void voice_report_media(json_t *call, const struct stream *stream);
 /* Likewise, and also once the stream has stopped. */
 void voice_report_last_media(json_t *record, const struct call_info *call);
+void voice_report_counters(json_t *counters);
 json_t *voice_report_digit(const struct ue *ue, const struct ue_event *event);
 
 #endif

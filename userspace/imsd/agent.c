@@ -7,6 +7,7 @@
 
 #include "base/file.h"
 #include "imsd/agent.h"
+#include "media/engine.h"
 #include "sim/card.h"
 
 /* How long the network may confirm no deregistration before the UEs that queue give up. */
@@ -291,6 +292,7 @@ int agent_open(struct agent *agent, const struct config *config, struct error *e
 	if (!env->discovery)
 		return -EIO;
 	agent_reserve_descriptors(agent, config->ue_count);
+	engine_set_workers(daemon->media_workers);
 	pacer_init(&env->pacer, loop_timers(env->loop), daemon->pace);
 	pacer_init(&agent->tunnel_pacer, loop_timers(env->loop), daemon->pace);
 	env->tunnels = (struct epdg_env){ .loop = env->loop,
@@ -335,6 +337,7 @@ void agent_close(struct agent *agent)
 	discovery_free(agent->env.discovery);
 	if (agent->env.datapath)
 		datapath_close(agent->env.datapath);
+	engine_close();
 	loop_free(agent->env.loop);
 	if (agent->state_lock >= 0)
 		close(agent->state_lock);

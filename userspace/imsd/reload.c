@@ -93,7 +93,8 @@ static int read_config(struct reload *reload, struct error *err)
 {
 	static const char *const fixed_keys[] = { "datapath",	 "control",	"state_dir",
 						  "dns",	 "sigcomp_dms", "sigcomp_sms",
-						  "sigcomp_cpb", "clock_rate",	NULL };
+						  "sigcomp_cpb", "clock_rate",	"media_workers",
+						  NULL };
 	struct config *config = &reload->config;
 	const char *key;
 

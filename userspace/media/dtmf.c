@@ -25,8 +25,6 @@ int dtmf_queue(struct dtmf_sender *sender, const char *digits, struct error *err
 {
 	size_t count = strlen(digits);
 
-	if (dtmf_is_sending(sender))
-		return error_set(err, EBUSY, "earlier digits are still being sent; wait for them");
 	if (!count || count > DTMF_MAX_DIGITS)
 		return error_set(err, EINVAL, "give from 1 to %d digits", DTMF_MAX_DIGITS);
 	*sender = (struct dtmf_sender){ 0 };

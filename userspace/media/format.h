@@ -91,6 +91,11 @@ struct media_params {
 	bool without_rtcp; /* the peer gives it no bandwidth */
 };
 
+static inline bool media_uses_rtcp(const struct media_params *params)
+{
+	return addr_family(&params->remote_rtcp) && !params->without_rtcp;
+}
+
 static inline u32 media_event_rate(const struct media_params *params)
 {
 	return params->dtmf_rate ? params->dtmf_rate : codecs[params->format.codec].rate;

@@ -20,6 +20,7 @@ static void on_datagram(struct udp_port *port, struct str datagram, const struct
 		timeline_map(&handoff->timeline, handoff->session, &packet);
 		rtp_session_send(handoff->session, &packet);
 	}
+	handoff->session->counted(handoff->session);
 }
 
 /* The address that the kernel would send to @to from. */
@@ -36,8 +37,8 @@ static int find_local(struct addr *local, const struct addr *to)
 	return ret;
 }
 
-static int open_port(struct handoff *handoff, struct loop *loop, const struct addr *program,
-		     u16 port, struct error *err)
+int handoff_open_socket(struct udp_socket *sock, const struct addr *program, u16 port,
+			struct error *err)
 {
 	struct addr local = { 0 };
 	int ret = find_local(&local, program);
@@ -46,33 +47,30 @@ static int open_port(struct handoff *handoff, struct loop *loop, const struct ad
 		return error_set(err, -ret, "cannot hand RTP to %s: %s", addr_text(program).text,
 				 strerror(-ret));
 	local = addr_with_port(&local, port);
-	ret = udp_open(&handoff->port, loop, &local, on_datagram);
+	ret = udp_open(sock, &local);
 	if (ret)
 		return error_set(err, -ret, "cannot take RTP on %s: %s", addr_text(&local).text,
 				 strerror(-ret));
-	if (addr_equal(&handoff->port.local, program))
-		return error_set(err, EINVAL, "cannot hand RTP to %s: that is our own port",
-				 addr_text(program).text);
-	return 0;
+	if (!addr_equal(&sock->local, program))
+		return 0;
+	udp_close(sock);
+	return error_set(err, EINVAL, "cannot hand RTP to %s: that is our own port",
+			 addr_text(program).text);
 }
 
-int handoff_open(struct handoff *handoff, struct rtp_session *session, const struct addr *program,
-		 u16 port, struct error *err)
+void handoff_open(struct handoff *handoff, struct rtp_session *session,
+		  const struct udp_socket *sock, const struct addr *program)
 {
-	int ret = open_port(handoff, session->loop, program, port, err);
-
-	if (ret) {
-		handoff_close(handoff);
-		return ret;
-	}
-	handoff->program = *program;
-	handoff->session = session;
-	return 0;
+	*handoff = (struct handoff){
+		.port = { .poller = session->rtp.poller, .receive = on_datagram, .socket = *sock },
+		.program = *program,
+		.session = session,
+	};
 }
 
 void handoff_close(struct handoff *handoff)
 {
-	udp_close(&handoff->port);
+	udp_listen(&handoff->port, false);
 	*handoff = (struct handoff){ 0 };
 }
 

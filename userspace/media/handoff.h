@@ -18,8 +18,12 @@ struct handoff {
 };
 
 /* @port is ours, or 0 for any. */
-int handoff_open(struct handoff *handoff, struct rtp_session *session, const struct addr *program,
-		 u16 port, struct error *err);
+int handoff_open_socket(struct udp_socket *sock, const struct addr *program, u16 port,
+			struct error *err);
+
+/* It borrows the socket. */
+void handoff_open(struct handoff *handoff, struct rtp_session *session,
+		  const struct udp_socket *sock, const struct addr *program);
 void handoff_close(struct handoff *handoff);
 
 static inline bool handoff_is_open(const struct handoff *handoff)

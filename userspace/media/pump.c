@@ -4,19 +4,26 @@
 
 #include "base/buf.h"
 #include "base/log.h"
-#include "base/worker.h"
+#include "base/pool.h"
+#include "media/format.h"
 #include "media/pump.h"
 #include "media/resample.h"
 
 #define BATCHES_AHEAD 3
 #define MAX_BACKLOG_S 120
+#define THREADS 4
+
+/* An opening may wait for a lock, and a disk may be slow: neither holds up a device. */
+static struct pool openers = POOL_INIT(openers, THREADS);
+static struct pool files = POOL_INIT(files, THREADS);
+static struct pool devices = POOL_INIT(devices, THREADS);
 
 struct pump {
 	const struct pump_ops *ops;
 	char *name;
 	pump_opened_fn *opened;
 	void *ctx;
-	struct worker worker;
+	struct pool_job task;
 
 	/* The loop's. Samples wait at the rate of the file or the device. */
 	struct buf queue;
@@ -25,7 +32,7 @@ struct pump {
 	bool ended, flushing, closing;
 	char *failure;
 
-	/* The thread's, while the worker is busy. */
+	/* The thread's, while the task is busy. */
 	struct {
 		void *handle;
 		struct buf samples;
@@ -36,9 +43,14 @@ struct pump {
 	} job;
 };
 
-static struct pump *pump_of(struct worker *worker)
+static struct pump *pump_of(struct pool_job *task)
 {
-	return container_of(worker, struct pump, worker);
+	return container_of(task, struct pump, task);
+}
+
+static struct pool *pool_of(const struct pump *pump)
+{
+	return pump->ops->batch_ms > PACKET_MS ? &files : &devices;
 }
 
 static size_t count_of(const struct buf *samples)
@@ -73,9 +85,9 @@ static void fail_for(struct pump *pump, const char *cause)
 	fail(pump, &err);
 }
 
-static void read_job(struct worker *worker)
+static void read_job(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 	s16 *room = make_room(&pump->job.samples, pump->job.wanted);
 
 	pump->job.result =
@@ -85,33 +97,33 @@ static void read_job(struct worker *worker)
 		buf_commit(&pump->job.samples, (size_t)pump->job.result * sizeof(s16));
 }
 
-static void write_job(struct worker *worker)
+static void write_job(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 
 	pump->job.result = pump->ops->write(pump->job.handle, (const s16 *)pump->job.samples.data,
 					    count_of(&pump->job.samples), pump->job.rate,
 					    &pump->job.error);
 }
 
-static void open_job(struct worker *worker)
+static void open_job(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 
 	pump->job.handle = pump->ops->open(pump->name, &pump->job.rate, &pump->job.error);
 }
 
-static void close_job(struct worker *worker)
+static void close_job(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 
 	if (pump->job.handle)
 		pump->ops->close(pump->job.handle);
 }
 
-static void free_pump(struct worker *worker)
+static void free_pump(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 
 	resampler_clear(&pump->resampler);
 	buf_free(&pump->queue);
@@ -121,33 +133,33 @@ static void free_pump(struct worker *worker)
 	free(pump);
 }
 
-static void on_moved(struct worker *worker);
+static void on_moved(struct pool_job *task);
 
 static void advance(struct pump *pump)
 {
 	size_t batch = pump->rate * pump->ops->batch_ms / MS_PER_S, held = count_of(&pump->queue);
 	bool at_once = pump->flushing || pump->closing;
 
-	if (pump->worker.busy)
+	if (pump->task.busy)
 		return;
 	pump->flushing = false;
 	if (pump->ops->write && held && (held >= batch || at_once)) {
 		pump->job.samples = pump->queue;
 		pump->job.rate = pump->rate;
 		pump->queue = (struct buf){ 0 };
-		worker_run(&pump->worker, write_job, on_moved);
+		pool_run(pool_of(pump), &pump->task, write_job, on_moved);
 	} else if (pump->closing) {
-		worker_finish(&pump->worker, close_job, free_pump);
+		pool_run(pool_of(pump), &pump->task, close_job, free_pump);
 	} else if (pump->ops->read && !pump->ended && held <= (BATCHES_AHEAD - 1) * batch) {
 		pump->job.wanted = BATCHES_AHEAD * batch - held;
-		worker_run(&pump->worker, read_job, on_moved);
+		pool_run(pool_of(pump), &pump->task, read_job, on_moved);
 	}
 }
 
 /* The next read waits for pump_read(), or a device with nothing to give would keep us spinning. */
-static void on_moved(struct worker *worker)
+static void on_moved(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 
 	if (pump->job.result == -ENODATA)
 		pump->ended = true;
@@ -160,9 +172,9 @@ static void on_moved(struct worker *worker)
 		advance(pump);
 }
 
-static void on_opened(struct worker *worker)
+static void on_opened(struct pool_job *task)
 {
-	struct pump *pump = pump_of(worker);
+	struct pump *pump = pump_of(task);
 	bool wanted = !pump->closing;
 
 	pump->rate = pump->job.rate;
@@ -194,17 +206,15 @@ struct pump *pump_open(struct loop *loop, const struct pump_ops *ops, const char
 {
 	struct pump *pump = malloc(sizeof(*pump));
 	char *copy = strdup(name);
-	int ret = -ENOMEM;
 
 	if (pump && copy) {
-		*pump = (struct pump){ .ops = ops, .name = copy, .opened = opened, .ctx = ctx };
-		ret = worker_start(&pump->worker, loop);
-	}
-	if (!ret) {
-		worker_run(&pump->worker, open_job, on_opened);
+		*pump = (struct pump){
+			.ops = ops, .name = copy, .opened = opened, .ctx = ctx, .task.loop = loop
+		};
+		pool_run(&openers, &pump->task, open_job, on_opened);
 		return pump;
 	}
-	error_format(err, "%s", strerror(-ret));
+	error_format(err, "out of memory");
 	explain(ops, name, err);
 	free(copy);
 	free(pump);

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Moves mono samples between the loop and a file or a device, in one direction. Whatever may block
- * happens on a thread of its own, ahead of time or afterwards.
+ * happens on a pool of threads, ahead of time or afterwards.
  */
 #ifndef MEDIA_PUMP_H
 #define MEDIA_PUMP_H
 
 #include "base/loop.h"
 
-/* These run on the thread. It has @read or @write. */
+/* These run on any thread, one at a time. It has @read or @write. */
 struct pump_ops {
 	/* A @rate that is left 0 becomes that of the first samples to be written. */
 	void *(*open)(const char *name, u32 *rate, struct error *err);

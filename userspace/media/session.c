@@ -69,7 +69,7 @@ void rtp_session_send_numbered(struct rtp_session *session, struct rtp_packet *p
 
 static bool uses_rtcp(const struct rtp_session *session)
 {
-	return addr_family(&session->params.remote_rtcp) && !session->params.without_rtcp;
+	return media_uses_rtcp(&session->params);
 }
 
 /* RFC 3550 6.4: a sender is one that has sent since its last report but one. */
@@ -228,6 +228,7 @@ static void on_rtcp(struct udp_port *port, struct str datagram, const struct add
 
 	if (!addr_same_ip(from, &session->params.remote_rtcp) || !take_rtcp(session, datagram))
 		session->discarded++;
+	session->counted(session);
 }
 
 /* RTCP may come here too (RFC 5761), and its feedback packets can pass for RTP. */
@@ -260,12 +261,12 @@ static void on_rtp(struct udp_port *port, struct str datagram, const struct addr
 	struct rtp_session *session = container_of(port, struct rtp_session, rtp);
 	struct rtp_packet packet;
 
-	if (session->other_source && may_displace_peer(session, from) &&
-	    rtp_parse(&packet, datagram))
+	if (may_displace_peer(session, from) && rtp_parse(&packet, datagram))
 		session->other_source(session, from);
 	if (!addr_same_ip(from, &session->params.remote) ||
 	    !take_datagram(session, datagram, addr_port(from)))
 		session->discarded++;
+	session->counted(session);
 }
 
 /* RFC 7160 4.1: another clock rate takes another SSRC, as does a return after BYE. */
@@ -283,7 +284,7 @@ void rtp_session_set(struct rtp_session *session, const struct media_params *par
 	if (rejoins || !next.receive || !addr_equal(&next.remote, &session->params.remote))
 		source_forget(&session->source);
 	session->params = next;
-	udp_listen(&session->rtp, next.receive);
+	session->listen_error = udp_listen(&session->rtp, next.receive);
 	udp_listen(&session->rtcp, uses_rtcp(session));
 	/* RFC 3264 5.1: RTCP goes on whatever the direction. */
 	if (!uses_rtcp(session))
@@ -292,24 +293,25 @@ void rtp_session_set(struct rtp_session *session, const struct media_params *par
 		schedule_report(session, REPORT_MS / 2);
 }
 
-int rtp_session_open(struct rtp_session *session, struct loop *loop, const struct addr *local,
-		     rtp_session_receive_fn *receive, inactivity_fn *timed_out)
+void rtp_session_open(struct rtp_session *session, struct udp_poller *poller,
+		      const struct udp_socket pair[2], rtp_session_receive_fn *receive,
+		      inactivity_fn *timed_out)
 {
+	struct loop *loop = poller->watch.loop;
+
 	*session = (struct rtp_session){
 		.loop = loop,
-		.rtp.receive = on_rtp,
-		.rtcp.receive = on_rtcp,
+		.rtp = { .poller = poller, .receive = on_rtp, .socket = pair[0] },
+		.rtcp = { .poller = poller, .receive = on_rtcp, .socket = pair[1] },
 		.receive = receive,
 	};
 	timer_init(&session->report, loop_timers(loop), on_report_due);
 	inactivity_init(&session->inactivity, loop, timed_out);
 	random_token(session->cname, sizeof(session->cname)); /* RFC 7022 */
-	return udp_open_pair(&session->rtp, &session->rtcp, loop, local);
 }
 
 void rtp_session_close(struct rtp_session *session)
 {
 	rtp_session_set(session, NULL);
 	inactivity_watch(&session->inactivity, false);
-	udp_close_pair(&session->rtp, &session->rtcp);
 }

@@ -25,8 +25,9 @@ struct rtp_session {
 	struct loop *loop;
 	struct udp_port rtp, rtcp;
 	rtp_session_receive_fn *receive;
-	/* Optional. It may change the agreement before the packet is judged. */
+	/* The owner sets these two. The second follows each datagram, for the counts. */
 	void (*other_source)(struct rtp_session *session, const struct addr *source);
+	void (*counted)(struct rtp_session *session);
 	struct media_params params;
 	u32 rate; /* 0 without an agreement */
 
@@ -49,11 +50,13 @@ struct rtp_session {
 	struct peer_view peer_view;
 	u64 sent, discarded;
 	int send_error; /* of the last packet */
+	int listen_error;
 };
 
-/* Returns 0 or -errno. */
-int rtp_session_open(struct rtp_session *session, struct loop *loop, const struct addr *local,
-		     rtp_session_receive_fn *receive, inactivity_fn *timed_out);
+/* It borrows the sockets, for RTP and RTCP. */
+void rtp_session_open(struct rtp_session *session, struct udp_poller *poller,
+		      const struct udp_socket pair[2], rtp_session_receive_fn *receive,
+		      inactivity_fn *timed_out);
 void rtp_session_close(struct rtp_session *session);
 
 /* Follows an agreement. With NULL it says BYE and falls silent. */

@@ -20,6 +20,30 @@ static const char *name_of(const struct sound_spec *spec, enum sound_end end)
 	return end == SOUND_MICROPHONE && spec->play ? NULL : spec->device;
 }
 
+static const char *copy_of(const char *name)
+{
+	return name ? strdup(name) : NULL;
+}
+
+int sound_spec_copy(struct sound_spec *copy, const struct sound_spec *spec)
+{
+	*copy = (struct sound_spec){ .play = copy_of(spec->play),
+				     .record = copy_of(spec->record),
+				     .device = copy_of(spec->device) };
+	if (!copy->play != !spec->play || !copy->record != !spec->record ||
+	    !copy->device != !spec->device)
+		return -ENOMEM;
+	return 0;
+}
+
+void sound_spec_clear(struct sound_spec *copy)
+{
+	free((char *)copy->play);
+	free((char *)copy->record);
+	free((char *)copy->device);
+	*copy = (struct sound_spec){ 0 };
+}
+
 int sound_spec_check(const struct sound_spec *spec, struct error *err)
 {
 	if (spec->rtp_port && !addr_family(&spec->rtp))

@@ -24,6 +24,10 @@ static inline bool sound_spec_is_empty(const struct sound_spec *spec)
 	       !spec->rtp_port && !spec->bridge;
 }
 
+/* Only the names, which @copy then owns. Returns 0 or -ENOMEM, and needs clearing either way. */
+int sound_spec_copy(struct sound_spec *copy, const struct sound_spec *spec);
+void sound_spec_clear(struct sound_spec *copy);
+
 /* For the calls of a UE that are given no sound of their own. */
 struct sound_defaults {
 	char *play, *record_dir, *device;

@@ -1,507 +1,455 @@
 // SPDX-License-Identifier: MIT
-/* Joins a session to the codecs, the digits and a call's sound, on a tick of one frame. */
+/* A stream on the loop: its ports, what it has been told, and its share of a worker. */
 #include <errno.h>
 #include <stdlib.h>
 
-#include "media/encoder.h"
+#include "base/log.h"
+#include "media/coder.h"
 #include "media/handoff.h"
-#include "media/playout.h"
-#include "media/resample.h"
-#include "media/stream.h"
+#include "media/remote.h"
 
-/* After a longer stall of the loop, or sleep, the frames before are given up. */
-#define MAX_CATCH_UP_MS 500
-
-/* Where the speech that we send comes from. */
-enum feed {
-	FEED_NONE,
-	FEED_SOUND, /* our own, or silence */
-	FEED_HANDOFF,
-	FEED_RELAY,
-	FEED_TRANSCODER,
+/* In millionths of a core, as measured on the machine of Documentation/performance.md. */
+#define PACKETS_COST 300
+#define RESAMPLER_COST 300
+static const struct {
+	u32 encoder, decoder;
+} codec_costs[CODEC_COUNT] = {
+	[CODEC_AMR_WB] = { 7500, 2000 }, [CODEC_AMR] = { 3500, 600 },
+	[CODEC_PCMU] = { 100, 100 },	 [CODEC_PCMA] = { 100, 100 },
+	[CODEC_G722] = { 1200, 1000 },	 [CODEC_OPUS] = { 5000, 800 },
 };
+
+/* What is reckoned with until there is an agreement. */
+#define LIKELY_CODEC CODEC_AMR_WB
+/* How long an inactive stream waits for its worker: less than the least time to a first report. */
+#define RTCP_ONLY_MS 500
 
 struct stream {
+	struct loop *loop;
 	const struct stream_ops *ops;
 	void *ctx;
-	struct rtp_session session;
-	struct sound sound;
-	struct handoff handoff;
-	struct stream *other; /* across the bridge */
-	struct relay relay; /* from @other */
-	struct resampler resampler; /* likewise */
-	enum feed feed;
-	bool agreed;
-	bool in_digit; /* of our own */
+	struct stream_sockets sockets;
+	struct media_params params;
+	struct sound_spec sound; /* whose names it owns */
 	enum stream_voice voice;
-	struct encoder *encoder; /* for our own sound, or the transcoder */
-	struct playout *playout; /* while somebody listens */
+	bool agreed, opening_sound, sending_digits;
+
+	struct media_worker *worker;
+	struct remote *remote; /* NULL until the worker has something to do */
+	struct timer launch;
 	const char *failure;
-	struct dtmf_sender digits_out;
-	struct dtmf_receiver digits_in;
-	struct timer tick;
-	u64 next_frame_ms;
-	u64 concealed;
+	u32 cost;
 };
 
-static const struct media_params *params_of(const struct stream *stream)
+static bool has_files(const struct sound_spec *sound)
 {
-	return &stream->session.params;
+	return sound->play || sound->record || sound->device;
+}
+
+static enum codec_id codec_of(const struct stream *stream)
+{
+	return stream->agreed ? stream->params.format.codec : LIKELY_CODEC;
+}
+
+/* Of a call whose sound and codecs are not known yet. */
+static u32 likely_cost(void)
+{
+	return codec_costs[LIKELY_CODEC].encoder + codec_costs[LIKELY_CODEC].decoder +
+	       2 * RESAMPLER_COST;
+}
+
+/* A call on hold keeps its share, so that it can come back. AMR encodes silence only once. */
+static u32 cost_of(const struct stream *stream)
+{
+	const struct sound_spec *sound = &stream->sound;
+	const struct stream *other = sound->bridge;
+	u32 encoder = codec_costs[codec_of(stream)].encoder + RESAMPLER_COST, cost = PACKETS_COST;
+
+	if (other && (!stream->agreed || !other->agreed))
+		return cost + likely_cost() / 2;
+	if (other && relay_is_possible(&other->params, &stream->params))
+		return cost;
+	if (other)
+		return cost + encoder + codec_costs[codec_of(other)].decoder;
+	if (sound->play || sound->device ||
+	    (coder_of(codec_of(stream)) && !addr_family(&sound->rtp)))
+		cost += encoder;
+	if (sound->record || sound->device)
+		cost += codec_costs[codec_of(stream)].decoder + RESAMPLER_COST;
+	return cost;
+}
+
+/* Also reckons its cost anew. */
+static void place(struct stream *stream, struct media_worker *worker)
+{
+	engine_reserve(stream->worker, stream->cost, 0);
+	stream->worker = worker;
+	stream->cost = cost_of(stream);
+	engine_reserve(worker, 0, stream->cost);
+}
+
+static void review_costs(struct stream *stream)
+{
+	place(stream, stream->worker);
+	if (stream->sound.bridge)
+		place(stream->sound.bridge, stream->worker);
+}
+
+static void on_ready(void *ctx, const struct error *failure)
+{
+	struct stream *stream = ctx;
+
+	stream->opening_sound = false;
+	if (failure) {
+		sound_spec_clear(&stream->sound);
+		review_costs(stream);
+	}
+	stream->ops->ready(stream->ctx, failure);
+}
+
+static void on_digit(void *ctx, char digit)
+{
+	struct stream *stream = ctx;
+
+	stream->ops->digit(stream->ctx, digit);
+}
+
+static void on_digits_done(void *ctx, bool all)
+{
+	struct stream *stream = ctx;
+
+	stream->sending_digits = false;
+	stream->ops->digits_done(stream->ctx, all);
+}
+
+static void on_timed_out(void *ctx)
+{
+	struct stream *stream = ctx;
+
+	if (stream->ops->timed_out)
+		stream->ops->timed_out(stream->ctx);
+}
+
+static void on_other_source(void *ctx, const struct addr *source)
+{
+	struct stream *stream = ctx;
+
+	if (stream->ops->other_source)
+		stream->ops->other_source(stream->ctx, source);
+}
+
+static void send_update(struct stream *stream)
+{
+	int ret = remote_update(stream->remote, stream->agreed ? &stream->params : NULL,
+				stream->voice);
+
+	stream->failure = ret ? "out of memory" : NULL;
+}
+
+static int launch(struct stream *stream, struct error *err)
+{
+	static const struct stream_ops ops = { on_ready, on_digit, on_digits_done, on_timed_out,
+					       on_other_source };
+
+	timer_stop(&stream->launch);
+	if (stream->remote)
+		return 0;
+	stream->remote =
+		remote_open(stream->loop, stream->worker, stream->sockets.pair, &ops, stream, err);
+	if (!stream->remote)
+		return -EIO;
+	if (stream->agreed)
+		send_update(stream);
+	return 0;
+}
+
+static void on_launch(struct timer *timer)
+{
+	struct stream *stream = container_of(timer, struct stream, launch);
+	struct error err;
+
+	if (!launch(stream, &err))
+		return;
+	log_warning("%s", err.text);
+	stream->failure = "no media worker could be started";
+}
+
+static void launch_within(struct stream *stream, u64 real_ms)
+{
+	u64 delay = loop_clock_ms(stream->loop, real_ms);
+
+	if (!timer_running(&stream->launch) || timer_remaining(&stream->launch) > delay)
+		timer_start(&stream->launch, delay);
+}
+
+static bool same_params(const struct media_params *a, const struct media_params *b)
+{
+	return addr_equal(&a->remote, &b->remote) && addr_equal(&a->remote_rtcp, &b->remote_rtcp) &&
+	       media_format_matches(&a->format, &b->format) &&
+	       a->format.payload_type == b->format.payload_type &&
+	       a->format.mode_set == b->format.mode_set &&
+	       a->dtmf_payload_type == b->dtmf_payload_type && a->dtmf_rate == b->dtmf_rate &&
+	       a->receive_payload_type == b->receive_payload_type &&
+	       a->receive_dtmf_payload_type == b->receive_dtmf_payload_type &&
+	       a->packet_ms == b->packet_ms && a->peer_kbps == b->peer_kbps && a->send == b->send &&
+	       a->receive == b->receive && a->without_rtcp == b->without_rtcp;
+}
+
+/* Here, and not on the worker: what comes from now on is wanted, however late the worker is. */
+static void drop_stale(struct stream *stream, const struct media_params *next)
+{
+	const struct media_params *last = &stream->params;
+
+	if (next->receive && !last->receive)
+		udp_drain(&stream->sockets.pair[0]);
+	if (media_uses_rtcp(next) && !media_uses_rtcp(last))
+		udp_drain(&stream->sockets.pair[1]);
+	if (next->send && !last->send)
+		udp_drain(&stream->sockets.handoff);
+}
+
+/* A call with no sound that ends within a frame, as in a load test, never wakes a worker. */
+void stream_update(struct stream *stream, const struct media_params *params,
+		   enum stream_voice voice)
+{
+	if (!stream->failure && (params ? stream->agreed && voice == stream->voice &&
+						  same_params(params, &stream->params) :
+					  !stream->agreed))
+		return;
+	if (params)
+		drop_stale(stream, params);
+	stream->params = params ? *params : (struct media_params){ 0 };
+	stream->agreed = params;
+	stream->voice = voice;
+	review_costs(stream);
+	if (stream->remote)
+		send_update(stream);
+	else if (!params)
+		timer_stop(&stream->launch);
+	else
+		launch_within(stream, params->send || params->receive ? PACKET_MS : RTCP_ONLY_MS);
 }
 
 static bool is_sending(const struct stream *stream)
 {
-	return stream->feed != FEED_NONE;
-}
+	const struct stream *other = stream->sound.bridge;
 
-static bool can_send_digits(const struct stream *stream)
-{
-	return is_sending(stream) && params_of(stream)->dtmf_payload_type != NO_PAYLOAD_TYPE;
-}
-
-static bool is_relayed(const struct stream *stream)
-{
-	return stream->other && stream->other->feed == FEED_RELAY && !stream->other->in_digit;
-}
-
-/* The mode request goes along, since it is the far end that encodes. */
-static void relay_amr(struct stream *to, const struct rtp_packet *packet,
-		      const struct amr_payload *amr)
-{
-	const struct media_format *format = &params_of(to)->format;
-	u8 payload[1 + AMR_MAX_FRAMES * AMR_FRAME_SIZE];
-	struct rtp_packet repacked = *packet;
-
-	if (!media_format_matches(format, &params_of(to->other)->format)) {
-		repacked.payload.p = (const char *)payload;
-		repacked.payload.len = amr_pack(payload, format, amr->frames, amr->count);
-		payload[0] = (u8)(amr->request << 4 | (payload[0] & 0x0f));
-	}
-	relay_speech(&to->relay, &to->session, &repacked);
-}
-
-static bool take_speech(struct stream *stream, const struct rtp_packet *packet)
-{
-	const struct media_format *format = &params_of(stream)->format;
-	struct amr_payload amr;
-
-	if (!codecs[format->codec].modes) {
-		if (stream->playout)
-			playout_put(stream->playout, packet);
-		if (is_relayed(stream))
-			relay_speech(&stream->other->relay, &stream->other->session, packet);
-		return true;
-	}
-	if (!amr_unpack(&amr, format, packet->payload))
-		return false;
-	if (stream->encoder)
-		encoder_request_mode(stream->encoder, amr.request);
-	if (stream->playout)
-		playout_put_amr(stream->playout, packet, &amr);
-	if (is_relayed(stream))
-		relay_amr(stream->other, packet, &amr);
-	return true;
-}
-
-static void on_event(void *ctx, const struct dtmf_report *report)
-{
-	struct stream *stream = ctx, *other = stream->other;
-
-	if (other && can_send_digits(other) && !dtmf_is_sending(&other->digits_out))
-		relay_event(&other->relay, &other->session, report,
-			    media_event_rate(params_of(stream)));
-	if (report->is_new)
-		stream->ops->digit(stream->ctx, dtmf_digit(&report->event));
-}
-
-static bool take_packet(struct stream *stream, const struct rtp_packet *packet)
-{
-	const struct media_params *params = params_of(stream);
-
-	if (packet->payload_type == params->receive_payload_type && take_speech(stream, packet))
-		handoff_pass(&stream->handoff, packet, params->format.payload_type);
-	else if (packet->payload_type == params->receive_dtmf_payload_type &&
-		 dtmf_receive(&stream->digits_in, packet, on_event, stream))
-		handoff_pass(&stream->handoff, packet, params->dtmf_payload_type);
-	else if (packet->payload_type != RTP_COMFORT_NOISE)
-		return false;
-	else if (stream->playout)
-		playout_put_pause(stream->playout, packet);
-	return true;
-}
-
-static bool on_packet(struct rtp_session *session, const struct rtp_packet *packet, bool restart)
-{
-	struct stream *stream = container_of(session, struct stream, session);
-	bool taken;
-
-	if (restart && stream->playout)
-		playout_restart(stream->playout);
-	if (restart && stream->other)
-		stream->other->relay.numbered = false;
-	taken = take_packet(stream, packet);
-	if (stream->other)
-		relay_skip(&stream->other->relay, packet);
-	return taken;
-}
-
-static void flush_speech(struct stream *stream)
-{
-	struct rtp_packet packet;
-
-	if (stream->encoder && encoder_take(stream->encoder, &packet))
-		rtp_session_send(&stream->session, &packet);
-}
-
-/* Returns true if an event has taken the frame's place. */
-static bool send_digit(struct stream *stream, u32 timestamp)
-{
-	u32 ticks = media_event_rate(params_of(stream)) * PACKET_MS / MS_PER_S;
-	bool possible = can_send_digits(stream), taken;
-	struct rtp_packet packet;
-
-	if (!dtmf_is_sending(&stream->digits_out))
-		return false;
-	if (!possible)
-		stream->digits_out = (struct dtmf_sender){ 0 };
-	taken = dtmf_step(&stream->digits_out, timestamp, ticks, &packet);
-	stream->in_digit = taken;
-	stream->handoff.muted = taken;
-	if (taken) {
-		flush_speech(stream);
-		packet.payload_type = params_of(stream)->dtmf_payload_type;
-		rtp_session_send(&stream->session, &packet);
-	} else if (!dtmf_is_sending(&stream->digits_out)) {
-		stream->ops->digits_done(stream->ctx, possible);
-	}
-	return taken;
-}
-
-static void transcode(struct stream *stream, s16 *samples)
-{
-	enum codec_id from = params_of(stream->other)->format.codec;
-	enum codec_id to = params_of(stream)->format.codec;
-	u32 taken = codec_frame_samples(from), made = codec_frame_samples(to);
-	s16 heard[MAX_FRAME_SAMPLES];
-
-	stream->other->concealed += playout_get(stream->other->playout, heard);
-	if (!resample(&stream->resampler, codecs[from].sample_rate, heard, &taken,
-		      codecs[to].sample_rate, samples, &made))
-		stream->failure = "cannot convert between the codecs' rates; that needs speexdsp";
-}
-
-static void send_frame(struct stream *stream)
-{
-	u32 timestamp = rtp_session_timestamp(&stream->session, stream->next_frame_ms);
-	enum codec_id codec = params_of(stream)->format.codec;
-	s16 samples[MAX_FRAME_SAMPLES] = { 0 };
-
-	if (stream->feed == FEED_TRANSCODER && stream->other->playout)
-		transcode(stream, samples);
-	else if (stream->encoder && stream->voice == VOICE_LIVE)
-		sound_speak(&stream->sound, samples, codec_frame_samples(codec),
-			    codecs[codec].sample_rate);
-	if (send_digit(stream, timestamp) || !stream->encoder ||
-	    relay_is_in_event(&stream->relay, &stream->session))
-		return;
-	if (!encoder_expects(stream->encoder, timestamp))
-		flush_speech(stream);
-	if (encoder_add(stream->encoder, samples, timestamp))
-		flush_speech(stream);
-}
-
-static bool plays_out(const struct stream *stream)
-{
-	return stream->playout && !stream->other;
-}
-
-static void hear_frame(struct stream *stream)
-{
-	enum codec_id codec = params_of(stream)->format.codec;
-	s16 samples[MAX_FRAME_SAMPLES];
-
-	stream->concealed += playout_get(stream->playout, samples);
-	sound_hear(&stream->sound, samples, codec_frame_samples(codec), codecs[codec].sample_rate);
-}
-
-static bool needs_ticks(const struct stream *stream)
-{
-	return stream->encoder || plays_out(stream) || dtmf_is_sending(&stream->digits_out);
-}
-
-static void on_tick(struct timer *timer)
-{
-	struct stream *stream = container_of(timer, struct stream, tick);
-	u64 now = rtp_session_now(&stream->session);
-
-	if (now > stream->next_frame_ms + MAX_CATCH_UP_MS)
-		stream->next_frame_ms = now - now % PACKET_MS - MAX_CATCH_UP_MS;
-	for (; stream->next_frame_ms <= now; stream->next_frame_ms += PACKET_MS) {
-		send_frame(stream);
-		if (plays_out(stream))
-			hear_frame(stream);
-	}
-	if (needs_ticks(stream))
-		timer_start(timer,
-			    loop_clock_ms(stream->session.loop, stream->next_frame_ms - now));
-}
-
-/* All streams tick together, so that many calls cost the wake-ups of one. */
-static void review_ticks(struct stream *stream)
-{
-	u64 now = rtp_session_now(&stream->session), wait = PACKET_MS - now % PACKET_MS;
-
-	if (!needs_ticks(stream)) {
-		timer_stop(&stream->tick);
-	} else if (!timer_running(&stream->tick)) {
-		stream->next_frame_ms = now + wait;
-		timer_start(&stream->tick, loop_clock_ms(stream->session.loop, wait));
-	}
-}
-
-static void stop_encoder(struct stream *stream)
-{
-	encoder_free(stream->encoder);
-	stream->encoder = NULL;
-}
-
-static void stop_playout(struct stream *stream)
-{
-	if (stream->playout)
-		sound_pause(&stream->sound);
-	playout_free(stream->playout);
-	stream->playout = NULL;
-}
-
-static void review_codecs(struct stream *stream)
-{
-	const struct media_params *params = params_of(stream);
-	bool speaks = stream->feed == FEED_SOUND || stream->feed == FEED_TRANSCODER;
-	bool listens = stream->other ? stream->other->feed == FEED_TRANSCODER :
-				       params->receive && sound_is_heard(&stream->sound);
-
-	if (!speaks)
-		stop_encoder(stream);
-	else if (!stream->encoder)
-		stream->encoder = encoder_new(params);
-	if (!listens)
-		stop_playout(stream);
-	else if (!stream->playout)
-		stream->playout = playout_new(params->format.codec);
-	stream->failure = (speaks && !stream->encoder) || (listens && !stream->playout) ?
-				  "out of memory" :
-				  NULL;
-}
-
-static enum feed feed_of(const struct stream *stream)
-{
-	const struct media_params *params = params_of(stream);
-
-	if (!params->send)
-		return FEED_NONE;
-	if (handoff_is_open(&stream->handoff))
-		return FEED_HANDOFF;
-	if (stream->other && params_of(stream->other)->receive)
-		return relay_is_possible(params_of(stream->other), params) ? FEED_RELAY :
-									     FEED_TRANSCODER;
-	return stream->voice == VOICE_NONE ? FEED_NONE : FEED_SOUND;
-}
-
-static void review_feed(struct stream *stream)
-{
-	stream->feed = feed_of(stream);
-	if (stream->feed == FEED_RELAY)
-		return;
-	stream->relay.timeline.aligned = false;
-	stream->relay.numbered = false;
-}
-
-/* What one side of a bridge needs depends on the other's feed. */
-static void review(struct stream *stream)
-{
-	review_feed(stream);
-	if (stream->other) {
-		review_feed(stream->other);
-		review_codecs(stream->other);
-		review_ticks(stream->other);
-	}
-	review_codecs(stream);
-	review_ticks(stream);
-}
-
-static void unjoin(struct stream *stream)
-{
-	struct stream *other = stream->other;
-
-	if (!other)
-		return;
-	stream->other = NULL;
-	other->other = NULL;
-	review(other);
-}
-
-static void join(struct stream *a, struct stream *b)
-{
-	unjoin(a);
-	unjoin(b);
-	a->other = b;
-	b->other = a;
-	review(a);
-}
-
-static bool same_encoding(const struct media_params *a, const struct media_params *b)
-{
-	return media_format_matches(&a->format, &b->format) &&
-	       a->format.payload_type == b->format.payload_type &&
-	       a->format.mode_set == b->format.mode_set && a->packet_ms == b->packet_ms &&
-	       amr_highest_mode(a) == amr_highest_mode(b);
-}
-
-void stream_update(struct stream *stream, const struct media_params *params,
-		   enum stream_voice voice)
-{
-	if (params && !same_encoding(params, params_of(stream)))
-		stop_encoder(stream);
-	if (params && params->format.codec != params_of(stream)->format.codec)
-		stop_playout(stream);
-	stream->agreed = params;
-	stream->voice = voice;
-	rtp_session_set(&stream->session, params);
-	inactivity_watch(&stream->session.inactivity,
-			 params && params->send && params->receive && voice == VOICE_LIVE);
-	handoff_review(&stream->handoff);
-	review(stream);
+	return stream->params.send &&
+	       (stream->voice != VOICE_NONE || addr_family(&stream->sound.rtp) ||
+		(other && other->params.receive));
 }
 
 int stream_send_digits(struct stream *stream, const char *digits, struct error *err)
 {
+	struct dtmf_sender sender = { 0 };
 	int ret;
 
 	if (!is_sending(stream))
 		return error_set(err, ENOTCONN,
 				 "it sends no media now: it is on hold, or not set up");
-	if (!can_send_digits(stream))
+	if (stream->params.dtmf_payload_type == NO_PAYLOAD_TYPE)
 		return error_set(err, ENOTSUP, "the other side does not take telephone-event");
-	ret = dtmf_queue(&stream->digits_out, digits, err);
-	review_ticks(stream);
+	if (stream->sending_digits)
+		return error_set(err, EBUSY, "earlier digits are still being sent; wait for them");
+	ret = dtmf_queue(&sender, digits, err);
+	if (!ret)
+		ret = launch(stream, err);
+	if (!ret && remote_send_digits(stream->remote, &sender))
+		ret = error_set(err, ENOMEM, "out of memory");
+	stream->sending_digits = !ret;
 	return ret;
 }
 
-static void on_sound_opened(struct sound *sound, const struct error *failure)
+const char *stream_strerror(int error)
 {
-	struct stream *stream = container_of(sound, struct stream, sound);
+	if (error == EBUSY)
+		return "the media workers are full; try again when a call has ended";
+	return strerror(error);
+}
 
-	stream->ops->ready(stream->ctx, failure);
+/* One that is at work stays where it is. */
+static struct media_worker *admit(struct stream *stream, u32 cost, struct error *err)
+{
+	struct media_worker *worker =
+		engine_admit(stream->loop, stream->remote ? stream->worker : NULL, cost);
+
+	if (!worker)
+		error_format(err, "%s", stream_strerror(EBUSY));
+	return worker;
+}
+
+static int open_files(struct stream *stream, const struct sound_spec *spec, struct error *err)
+{
+	struct media_worker *worker = admit(stream, likely_cost(), err);
+
+	if (!worker)
+		return -EBUSY;
+	place(stream, worker);
+	if (launch(stream, err))
+		return -EIO;
+	if (sound_spec_copy(&stream->sound, spec) || remote_open_sound(stream->remote, spec)) {
+		sound_spec_clear(&stream->sound);
+		return error_set(err, ENOMEM, "out of memory");
+	}
+	stream->opening_sound = true;
+	review_costs(stream);
+	return 0;
+}
+
+static int hand_off(struct stream *stream, const struct sound_spec *spec, struct error *err)
+{
+	struct udp_socket *sock = &stream->sockets.handoff;
+	int ret = handoff_open_socket(sock, &spec->rtp, spec->rtp_port, err);
+
+	/* A worker may be about to close it for the call before. */
+	if (ret == -EADDRINUSE) {
+		engine_settle();
+		ret = handoff_open_socket(sock, &spec->rtp, spec->rtp_port, err);
+	}
+	if (!ret)
+		ret = launch(stream, err);
+	if (!ret && remote_hand_off(stream->remote, sock, &spec->rtp))
+		ret = error_set(err, ENOMEM, "out of memory");
+	if (ret)
+		udp_close(sock);
+	else
+		stream->sound.rtp = spec->rtp;
+	return ret;
+}
+
+static void unjoin(struct stream *stream)
+{
+	struct stream *other = stream->sound.bridge;
+
+	if (!other)
+		return;
+	stream->sound.bridge = NULL;
+	other->sound.bridge = NULL;
+	review_costs(stream);
+	review_costs(other);
+}
+
+/* For the rare stream that is at work on another worker than its partner. It begins anew. */
+static void recall(struct stream *stream)
+{
+	remote_close(stream->remote, NULL);
+	stream->remote = NULL;
+	stream->sending_digits = false;
+	engine_settle();
+}
+
+static int join(struct stream *stream, struct stream *other, struct error *err)
+{
+	struct media_worker *worker;
+
+	if (stream->sound.bridge == other)
+		return 0;
+	if (stream == other || has_files(&other->sound) || addr_family(&other->sound.rtp) ||
+	    has_files(&stream->sound) || addr_family(&stream->sound.rtp))
+		return error_set(err, EINVAL, "cannot bridge a call that has other sound");
+	worker =
+		admit(other->remote ? other : stream, other->sound.bridge ? 0 : likely_cost(), err);
+	if (!worker)
+		return -EBUSY;
+	unjoin(stream);
+	unjoin(other);
+	if (stream->remote && stream->worker != worker)
+		recall(stream);
+	place(stream, worker);
+	place(other, worker);
+	if (launch(other, err) || launch(stream, err))
+		return -EIO;
+	if (remote_join(stream->remote, other->remote))
+		return error_set(err, ENOMEM, "out of memory");
+	stream->sound.bridge = other;
+	other->sound.bridge = stream;
+	review_costs(stream);
+	return 0;
 }
 
 int stream_set_sound(struct stream *stream, const struct sound_spec *spec, struct error *err)
 {
-	int ret;
+	int ret = sound_spec_check(spec, err);
 
-	if (spec->bridge) {
-		join(stream, spec->bridge);
-		return 0;
-	}
-	ret = sound_open(&stream->sound, stream->session.loop, spec, on_sound_opened, err);
-	if (ret || !addr_family(&spec->rtp))
+	if (ret || sound_spec_is_empty(spec))
 		return ret;
-	return handoff_open(&stream->handoff, &stream->session, &spec->rtp, spec->rtp_port, err);
+	if (spec->bridge)
+		return join(stream, spec->bridge, err);
+	if (!sound_spec_is_empty(&stream->sound))
+		return error_set(err, EALREADY, "the call has its sound already");
+	return has_files(spec) ? open_files(stream, spec, err) : hand_off(stream, spec, err);
 }
 
 bool stream_is_ready(const struct stream *stream)
 {
-	return !sound_is_opening(&stream->sound);
-}
-
-static const char *failure_of(const struct stream *stream)
-{
-	if (stream->failure)
-		return stream->failure;
-	if (is_sending(stream) && stream->session.send_error)
-		return strerror(-stream->session.send_error);
-	if (stream->session.inactivity.state == PEER_TIMED_OUT)
-		return "the other side's RTP and RTCP have stopped";
-	return sound_failure(&stream->sound);
+	return !stream->opening_sound;
 }
 
 static enum stream_bridge bridge_of(const struct stream *stream)
 {
-	const struct stream *other = stream->other;
+	const struct stream *other = stream->sound.bridge;
 
 	if (!other || !stream->agreed || !other->agreed)
 		return BRIDGE_NONE;
-	return relay_is_possible(params_of(stream), params_of(other)) &&
-			       relay_is_possible(params_of(other), params_of(stream)) ?
-		       BRIDGE_RELAYED :
-		       BRIDGE_TRANSCODED;
+	if (relay_is_possible(&stream->params, &other->params) &&
+	    relay_is_possible(&other->params, &stream->params))
+		return BRIDGE_RELAYED;
+	return BRIDGE_TRANSCODED;
 }
 
 bool stream_status(const struct stream *stream, struct stream_status *status)
 {
-	const struct rtp_session *session = &stream->session;
+	struct stream_counts counts = { 0 };
 
+	if (stream->remote)
+		remote_counts(stream->remote, &counts);
 	*status = (struct stream_status){
-		.params = session->params,
-		.local = session->rtp.local,
-		.handoff_local = stream->handoff.port.local,
-		.sound = { .play = stream->sound.names[SOUND_PLAYER],
-			   .record = stream->sound.names[SOUND_RECORDER],
-			   .device = stream->sound.names[SOUND_SPEAKER],
-			   .rtp = stream->handoff.program },
+		.params = stream->params,
+		.local = *stream_local(stream),
+		.handoff_local = stream->sockets.handoff.local,
+		.sound = stream->sound,
 		.bridge = bridge_of(stream),
 		.sending = is_sending(stream),
-		.receiving = session->params.receive,
-		.sent = session->sent,
-		.received = session->source.received,
-		.lost = source_lost(&session->source),
-		.discarded = session->discarded,
-		.concealed = stream->concealed,
-		.jitter_ms = rtp_session_jitter_ms(session),
-		.peer_view = session->peer_view,
-		.failure = failure_of(stream),
+		.receiving = stream->params.receive,
+		.sent = counts.sent,
+		.received = counts.received,
+		.lost = counts.lost,
+		.discarded = counts.discarded,
+		.concealed = counts.concealed,
+		.late = counts.late,
+		.dropped = counts.dropped,
+		.jitter_ms = counts.jitter_ms,
+		.peer_view = counts.peer_view,
+		.failure = stream->failure ? stream->failure : counts.failure,
 	};
 	return stream->agreed;
 }
 
 const struct addr *stream_local(const struct stream *stream)
 {
-	return &stream->session.rtp.local;
+	return &stream->sockets.pair[0].local;
 }
 
-static void on_timed_out(struct inactivity *inactivity)
-{
-	struct stream *stream = container_of(inactivity, struct stream, session.inactivity);
-
-	if (stream->ops->timed_out)
-		stream->ops->timed_out(stream->ctx);
-}
-
-static void on_other_source(struct rtp_session *session, const struct addr *source)
-{
-	struct stream *stream = container_of(session, struct stream, session);
-
-	if (stream->ops->other_source)
-		stream->ops->other_source(stream->ctx, source);
-}
-
+/* It asks for room for a whole call, so that none rings which could not be answered. */
 struct stream *stream_new(struct loop *loop, const struct addr *local, const struct stream_ops *ops,
 			  void *ctx)
 {
-	struct stream *stream = calloc(1, sizeof(*stream));
+	struct media_worker *worker = engine_admit(loop, NULL, likely_cost() + 2 * PACKETS_COST);
+	struct stream *stream = worker ? malloc(sizeof(*stream)) : NULL;
 	int ret;
 
 	if (!stream)
 		return NULL;
-	stream->ops = ops;
-	stream->ctx = ctx;
-	timer_init(&stream->tick, loop_timers(loop), on_tick);
-	ret = rtp_session_open(&stream->session, loop, local, on_packet, on_timed_out);
-	stream->session.other_source = on_other_source;
-	if (!ret)
-		return stream;
-	free(stream);
-	errno = -ret;
-	return NULL;
+	*stream = (struct stream){ .loop = loop, .ops = ops, .ctx = ctx, .worker = worker };
+	ret = udp_open_pair(stream->sockets.pair, local);
+	if (ret) {
+		free(stream);
+		errno = -ret;
+		return NULL;
+	}
+	timer_init(&stream->launch, loop_timers(loop), on_launch);
+	review_costs(stream);
+	return stream;
 }
 
 void stream_free(struct stream *stream)
@@ -509,12 +457,12 @@ void stream_free(struct stream *stream)
 	if (!stream)
 		return;
 	unjoin(stream);
-	timer_stop(&stream->tick);
-	resampler_clear(&stream->resampler);
-	stop_encoder(stream);
-	stop_playout(stream);
-	sound_close(&stream->sound);
-	handoff_close(&stream->handoff);
-	rtp_session_close(&stream->session);
+	timer_stop(&stream->launch);
+	engine_reserve(stream->worker, stream->cost, 0);
+	if (stream->remote)
+		remote_close(stream->remote, &stream->sockets);
+	else
+		stream_sockets_close(&stream->sockets);
+	sound_spec_clear(&stream->sound);
 	free(stream);
 }

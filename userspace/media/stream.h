@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* A call's audio, from its files or its device to the peer and back. It runs on real time. */
+/*
+ * A call's audio, from its files, its device or another stream to the peer and back. It runs on real
+ * time and on a worker, but all of this is for the thread of the loop.
+ */
 #ifndef MEDIA_STREAM_H
 #define MEDIA_STREAM_H
 
@@ -38,6 +41,14 @@ enum stream_bridge {
 	BRIDGE_TRANSCODED, /* in either direction */
 };
 
+/* What only the worker knows. */
+struct stream_counts {
+	u64 sent, received, lost, discarded, concealed, late, dropped;
+	u32 jitter_ms;
+	struct peer_view peer_view;
+	const char *failure;
+};
+
 /* The strings last as long as the stream. */
 struct stream_status {
 	struct media_params params;
@@ -46,20 +57,23 @@ struct stream_status {
 	enum stream_bridge bridge;
 	bool sending, receiving;
 	u64 sent, received, lost, discarded, concealed;
+	u64 late, dropped; /* frames, by the worker */
 	u32 jitter_ms;
 	struct peer_view peer_view;
 	const char *failure; /* or NULL */
 };
 
-/* Opens a pair of ports on @local. NULL with errno set on failure. */
+/* Opens a pair of ports on @local. NULL with errno set on failure: EBUSY if the workers are full. */
 struct stream *stream_new(struct loop *loop, const struct addr *local, const struct stream_ops *ops,
 			  void *ctx);
+const char *stream_strerror(int error);
 void stream_free(struct stream *stream);
 const struct addr *stream_local(const struct stream *stream);
 
 /*
  * Comes before the first agreement. If the stream is not ready afterwards, ops->ready follows.
  * The other stream of a bridge may have an agreement, and leaves any bridge that it was in.
+ * This too fails with -EBUSY if the workers are full.
  */
 int stream_set_sound(struct stream *stream, const struct sound_spec *spec, struct error *err);
 bool stream_is_ready(const struct stream *stream);

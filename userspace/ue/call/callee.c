@@ -66,6 +66,7 @@ static void alert(void *ctx)
 {
 	struct call *call = ctx;
 	struct error err;
+	int ret;
 
 	call->info.waiting = must_wait(call);
 	if (call->info.waiting)
@@ -74,8 +75,9 @@ static void alert(void *ctx)
 	ua_log(INFO, call_ua(call), "call %u from %s is ringing", call->info.id, call->info.remote);
 	call->info.codec = sip_session_codec(call->session);
 	call_set_state(call, CALL_RINGING, 0);
-	if (answers_by_itself(call) && callee_answer(call, NULL, &err))
-		on_sound_ready(call, &err);
+	ret = answers_by_itself(call) ? callee_answer(call, NULL, &err) : 0;
+	if (ret)
+		call_hang_up(call, ret == -EBUSY ? 503 : 500, err.text);
 }
 
 static void on_ended(void *call, const struct sip_session_end *end)
@@ -123,13 +125,20 @@ static bool take_invite(struct call *call, struct sip_server *server)
 	static const struct stream_ops ops = { VOICE_STREAM_OPS, .ready = on_sound_ready };
 	static const struct sip_session_events events = { CALL_SESSION_EVENTS, .reserved = alert,
 							  .ended = on_ended };
+	int ret = -ENOMEM;
 
 	call->info.called =
 		str_dup(identities_called(&call_ua(call)->identities, sip_server_request(server)));
 	if (call->info.called && take_name(call, sip_server_request(server)) &&
-	    take_diversion(call, sip_server_request(server)) && !voice_open(call, &ops, &events))
+	    take_diversion(call, sip_server_request(server)))
+		ret = voice_open(call, &ops, &events);
+	if (!ret)
 		return sip_session_receive(call->session, server);
-	sip_server_reply(server, 500);
+	if (ret == -EBUSY)
+		sip_server_reply_with(server, 503,
+				      "Warning: 399 - \"The media workers are full\"\r\n");
+	else
+		sip_server_reply(server, 500);
 	return false;
 }
 

@@ -97,7 +97,7 @@ int caller_begin(struct call *call, const struct sound_spec *sound, struct error
 
 	if (ret)
 		return error_set(err, -ret, "cannot open the call's media ports: %s",
-				 strerror(-ret));
+				 stream_strerror(-ret));
 	ret = voice_set_sound(call, sound, err);
 	if (!ret && stream_is_ready(call->stream))
 		ret = invite(call, err);
