@@ -35,7 +35,7 @@ class ServiceTest(AgentTest):
 
     def told(self, event="call", **members):
         found = self.ue.lab.wait(lambda: self.events.take(event, **members), 0,
-                               self.events.command.socket.fileno())
+                                 self.events.command.socket.fileno())
         self.assertTrue(found, (members, self.events.command.replies()))
         return found
 
