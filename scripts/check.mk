@@ -24,7 +24,7 @@ demo:
 test:
 	@scripts/deps build guest lab epdg test
 	+@$(submake) all asan guest bytecode build/epdg $(O)/load-network kselftest-programs
-	@$(PYTHON) selftests/run.py $(SUITE)
+	@$(PYTHON) selftests/run.py $(if $(TAP),--tap) $(SUITE)
 
 test-debian13:
 	@scripts/deps debian13

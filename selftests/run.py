@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -55,6 +55,26 @@ class Outcome:
     passed: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
+    # The output, less the lines of what passed.
+    remarks: list[str] = field(default_factory=list)
+    seconds: float = 0
+
+    def count(self, line: str) -> None:
+        result = RESULT.match(line)
+        if result and SKIP.search(result[2]):
+            self.skipped += 1
+        elif result and result[1]:
+            self.failures.append(line)
+        elif result:
+            self.passed += 1
+            return
+        self.remarks.append(line)
+
+
+def totals(*outcomes: Outcome) -> str:
+    return (f"{sum(outcome.passed for outcome in outcomes)} passed, "
+            f"{sum(len(outcome.failures) for outcome in outcomes)} failed, "
+            f"{sum(outcome.skipped for outcome in outcomes)} skipped")
 
 
 def unittest(*modules: str) -> list[str]:
@@ -103,11 +123,12 @@ def all_suites() -> list[Suite]:
                 {"CMOCKA_MESSAGE_OUTPUT": "TAP"})
           for path in sorted(Path("selftests/unit").glob("*_test.c"))),
         Suite("sigcomp", unittest(*modules_in("sigcomp")), sanitized),
-        Suite("agent", unittest(*modules_in("agent")), sanitized, needs_root=True),
         Suite("lab/user", unittest(*native_lab, *modules_in("interop.epdg")), sanitized,
               needs_root=True),
         Suite("conformance/user", conformance("user", SANITIZED), needs_root=True),
         Suite("conformance/damage", unittest(*modules_in("conformance")), plain, needs_root=True),
+        *(Suite(f"agent/{module.removeprefix('agent.test_')}", unittest(module), sanitized,
+                needs_root=True) for module in modules_in("agent")),
         Suite("kernel/spec", unittest("kernel.test_spec")),
         Suite("install", unittest("install.test_files"), plain),
         Suite("layers", unittest("test_layers")),
@@ -131,47 +152,54 @@ def lines_of(process: subprocess.Popen[bytes]) -> Iterator[str]:
         yield rest.decode(errors="replace")
 
 
-def run(suite: Suite) -> Outcome:
+def run(suite: Suite, tap: bool) -> Outcome:
     """A suite that dies, runs nothing or falls short of its plan counts as one more failure."""
     outcome = Outcome()
     planned, start = 0, time.monotonic()
     with subprocess.Popen(suite.arguments(), stdout=subprocess.PIPE,
                           stderr=subprocess.STDOUT) as process:
         for line in lines_of(process):
-            print(f"{suite.name}: {line}\n", end="", flush=True)
-            if result := RESULT.match(line):
-                if SKIP.search(result[2]):
-                    outcome.skipped += 1
-                elif result[1]:
-                    outcome.failures.append(f"{suite.name}: {line}")
-                else:
-                    outcome.passed += 1
-            elif plan := PLAN.match(line):
+            if tap:
+                print(f"{suite.name}: {line}\n", end="", flush=True)
+            outcome.count(line)
+            if plan := PLAN.match(line):
                 planned += int(plan[1])
     count = outcome.passed + outcome.skipped
     if not outcome.failures and (process.returncode or count < max(planned, 1)):
-        outcome.failures.append(f"{suite.name}: status {process.returncode} after {count} results")
-    print(f"# {suite.name} took {time.monotonic() - start:.0f} s", flush=True)
+        outcome.failures.append(f"status {process.returncode} after {count} results")
+    outcome.seconds = time.monotonic() - start
     return outcome
+
+
+def show(suite: Suite, outcome: Outcome, place: str, tap: bool) -> None:
+    """Of a suite that passed, only its skips."""
+    remarks = [line for line in outcome.remarks if outcome.failures or RESULT.match(line)]
+    lines = [] if tap else [f"{suite.name}: {line}" for line in remarks]
+    lines.append(f"# [{place}] {suite.name}: {totals(outcome)}, in {outcome.seconds:.0f} s")
+    print("".join(f"{line}\n" for line in lines), end="", flush=True)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("prefixes", nargs="*", metavar="PREFIX",
                         help="only the suites whose names start so")
-    prefixes = tuple(parser.parse_args().prefixes) or ("",)
+    parser.add_argument("--tap", action="store_true", help="show all output as it comes")
+    options = parser.parse_args()
+    prefixes = tuple(options.prefixes) or ("",)
     suites = [suite for suite in all_suites() if suite.name in prefixes
               or suite.name.startswith(prefixes) and not suite.only_by_name]
     if not suites:
         parser.error(f"the suites are: {', '.join(suite.name for suite in all_suites())}")
+    print(f"# Running {len(suites)} suites, {LANES} at a time and the slowest first", flush=True)
     with ThreadPoolExecutor(LANES) as pool:
-        outcomes = list(pool.map(run, suites))
-    failures = [failure for outcome in outcomes for failure in outcome.failures]
-    for failure in failures:
-        print(f"# FAILED: {failure}")
-    print(f"{sum(outcome.passed for outcome in outcomes)} passed, {len(failures)} failed, "
-          f"{sum(outcome.skipped for outcome in outcomes)} skipped")
-    return int(bool(failures))
+        runs = {pool.submit(run, suite, options.tap): suite for suite in suites}
+        for number, done in enumerate(as_completed(runs), 1):
+            show(runs[done], done.result(), f"{number}/{len(suites)}", options.tap)
+    for done, suite in runs.items():
+        for failure in done.result().failures:
+            print(f"# FAILED: {suite.name}: {failure}")
+    print(totals(*(done.result() for done in runs)))
+    return int(any(done.result().failures for done in runs))
 
 
 if __name__ == "__main__":
