@@ -259,7 +259,8 @@ static bool authenticate(struct trunk *trunk, struct sip_server *server, struct 
 	bool ours = false;
 
 	sip_for_each_header(it, request, SIP_H_AUTHORIZATION)
-		if (!ours && digest_answer_parse(&answer, it.value))
+		if (!ours && digest_answer_parse(&answer, it.value) &&
+		    str_eq(answer.challenge.realm, str_from(trunk->config->domain)))
 			ours = read_nonce(&trunk->guard, answer.challenge.nonce,
 					  &sip_server_flow(server)->remote, &nonce);
 	if (!ours) {
