@@ -8,7 +8,7 @@ TRANSPORT ?= default
 python = env PYTHONPATH=selftests PYTHONDONTWRITEBYTECODE=1 REALTIME=$(REALTIME) $(PYTHON)
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: bytecode demo test test-debian13 conformance interop
+.PHONY: bytecode demo playground test test-debian13 conformance interop
 .PHONY: lint lint-format lint-includes lint-layers lint-scripts
 
 # The guest cannot write to the checkout, and would compile the lab at every boot.
@@ -20,6 +20,12 @@ demo:
 	+@$(submake) -s all guest bytecode
 	@echo "Booting the guest"
 	@scripts/vm --out $(O)/demo $(python) -m lab.demo --bin $(O) --out $(O)/demo
+
+# Only the shell reads standard input, and writes to standard output.
+playground:
+	@scripts/deps build lab playground </dev/null >&2
+	+@$(submake) -s all </dev/null >&2
+	@$(as_root) $(python) -m lab.playground --bin $(O)
 
 test:
 	@scripts/deps build guest lab epdg test
