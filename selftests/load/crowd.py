@@ -26,6 +26,11 @@ def imsi(number: int) -> str:
     return f"00101{number:010}"
 
 
+def key(number: int) -> str:
+    """K, as registrar.c makes it. OPc is zero."""
+    return f"{imsi(number).encode().hex()}00"
+
+
 class Network(ExitStack):
     """The network, and a namespace for whatever is to be its UE."""
 
@@ -46,6 +51,7 @@ class Network(ExitStack):
                 [self.binaries / "load-network", self.address, str(clock_rate)], text=True,
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, preexec_fn=prepare_child))
         self.environment: dict[str, str] = {}  # added to imsd's
+        self.sections: dict[str, Settings] = {}  # added to its configuration
         self.tell("count")
 
     def tell(self, *words: object) -> dict[str, int]:
@@ -85,7 +91,8 @@ class Crowd:
         self.daemon = Daemon(network.binaries / "imsd", network.ue_namespace, network.directory, {
             "daemon": {"datapath": "user", "clock_rate": network.clock_rate, **(daemon or {})},
             "accounts load": {"file": accounts.name, "pcscf": host(network.address),
-                              "tcp_switch": "no", **settings}}, network.environment)
+                              "tcp_switch": "no", **settings}, **network.sections},
+            network.environment)
         network.callback(self.daemon.close)
         self.usage = Usage(self.daemon.process.pid)
 
@@ -97,7 +104,7 @@ class Crowd:
         accounts = self.network.directory / "accounts.csv"
         accounts.touch(0o600)
         accounts.write_text(f"{header}\n" + "".join(
-            f"{imsi(n)},{imsi(n).encode().hex()}00,{rest}\n" for n in range(count)))
+            f"{imsi(n)},{key(n)},{rest}\n" for n in range(count)))
         return accounts
 
     def ask(self, verb: str, **arguments: object) -> Reply:

@@ -6,6 +6,8 @@
  *   count
  *   expires SECONDS                       what registrations are granted from now on
  *   reauthenticate                        every subscriber
+ *   callees FIRST END                     the subscribers that are called from now on
+ *   voice 0|1                             whether streams are active, and we never hang up
  *   call COUNT PER_SECOND [ADDRESS PORT]
  */
 #include <stdio.h>
@@ -17,7 +19,9 @@
 
 #define FIRST_SPI 0x10000000
 
-static struct network network = { .expires = LONG_EXPIRES, .last_spi = FIRST_SPI };
+static struct network network = { .expires = LONG_EXPIRES,
+				  .last_spi = FIRST_SPI,
+				  .traffic.end = PORTS };
 
 static u32 take_number(struct str *words)
 {
@@ -39,6 +43,15 @@ static void run_call(struct str words)
 	party_place_calls(&network, count, per_second, to_port ? &port : NULL);
 }
 
+static void set_callees(struct str words)
+{
+	network.traffic.first = take_number(&words);
+	network.traffic.end = take_number(&words);
+	network.traffic.next = network.traffic.first;
+	if (network.traffic.first >= network.traffic.end || network.traffic.end > PORTS)
+		die("there are no such callees");
+}
+
 /* Its user waits for each answer, so a read gives one line. */
 static void on_line(struct watch *watch, unsigned int events)
 {
@@ -50,6 +63,10 @@ static void on_line(struct watch *watch, unsigned int events)
 		_exit(EXIT_SUCCESS);
 	if (str_is(verb, "call"))
 		run_call(words);
+	else if (str_is(verb, "callees"))
+		set_callees(words);
+	else if (str_is(verb, "voice"))
+		network.traffic.has_voice = take_number(&words);
 	else if (str_is(verb, "expires"))
 		network.expires = take_number(&words);
 	else if (str_is(verb, "reauthenticate"))

@@ -41,7 +41,9 @@ struct traffic {
 	u64 began;
 	u32 wanted, per_second, placed, completed, failed;
 	u32 next; /* subscriber to call */
+	u32 first, end; /* of those that are called */
 	bool to_outsider;
+	bool has_voice; /* streams are active, and the other side hangs up */
 };
 
 struct sender {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The far party. A call is INVITE, 180, 200, ACK, BYE and 200, with its stream inactive. */
+/* The far party. A call is INVITE, 180, 200, ACK, BYE and 200; by default with no voice. */
 #include "base/random.h"
 #include "network.h"
 #include "sip/dialog.h"
@@ -16,8 +16,9 @@ static void describe(const struct network *network, struct buf *headers, struct 
 	buf_printf(headers, "Contact: <sip:far@%s>\r\n", addr_text(&network->address).text);
 	buf_printf(body,
 		   "v=0\r\no=- 1 1 IN %s %s\r\ns=-\r\nc=IN %s %s\r\nt=0 0\r\n"
-		   "m=audio 40000 RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=inactive\r\n",
-		   family, ip.text, family, ip.text);
+		   "m=audio 40000 RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=%s\r\n",
+		   family, ip.text, family, ip.text,
+		   network->traffic.has_voice ? "sendrecv" : "inactive");
 }
 
 void party_receive_invite(struct subscriber *subscriber, struct sip_server *server)
@@ -44,6 +45,17 @@ static void on_bye_outcome(void *ctx, const struct sip_outcome *outcome)
 		traffic->failed++;
 }
 
+static void hang_up(struct subscriber *subscriber, struct sip_dialog *dialog)
+{
+	struct traffic *traffic = &subscriber->network->traffic;
+	struct buf draft = { 0 };
+
+	sip_dialog_write_head(dialog, &draft, SIP_BYE);
+	sip_write_no_body(&draft);
+	if (transport_request(subscriber, &draft, on_bye_outcome, traffic))
+		traffic->failed++;
+}
+
 static void on_invite_outcome(void *ctx, const struct sip_outcome *outcome)
 {
 	u16 status = outcome->response ? outcome->response->status : 408;
@@ -62,10 +74,10 @@ static void on_invite_outcome(void *ctx, const struct sip_outcome *outcome)
 	}
 	sip_dialog_write_ack(&dialog, &draft, outcome->request);
 	sip_client_ack(outcome->client, outcome->response, &draft, &flow);
-	sip_dialog_write_head(&dialog, &draft, SIP_BYE);
-	sip_write_no_body(&draft);
-	if (transport_request(subscriber, &draft, on_bye_outcome, traffic))
-		traffic->failed++;
+	if (traffic->has_voice)
+		traffic->completed++;
+	else
+		hang_up(subscriber, &dialog);
 	sip_dialog_clear(&dialog);
 }
 
@@ -96,8 +108,8 @@ static struct subscriber *next_callee(struct network *network)
 
 	if (traffic->to_outsider)
 		return network->outsider;
-	if (!network->by_number[traffic->next])
-		traffic->next = 0;
+	if (traffic->next == traffic->end || !network->by_number[traffic->next])
+		traffic->next = traffic->first;
 	callee = network->by_number[traffic->next++];
 	if (!callee || !callee->contact.p)
 		die("a subscriber to call is not registered");

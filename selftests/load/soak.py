@@ -9,21 +9,28 @@ import os
 import re
 import sys
 import time
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 from lab import require
+from lab.daemon import Settings
+from lab.headers import host
 from probe import Probe
 
 from . import module
-from .crowd import Crowd, Network
+from .crowd import Crowd, Network, imsi, key
+from .pbx import KEYS, Pbx
 
 Holdings = dict[str, int]
 
 T1_MS = 2000
+SETTINGS: Settings = {"sigcomp": "yes", "t1": T1_MS, "max_calls": 256}
 # As fast as they can be placed.
 CALLS_PER_SECOND = 10000
 WARM_UP_SHARE = 20
+# One UE in so many is on the trunk, which has one further call for so many.
+TRUNK_UE_SHARE, TRUNK_CALL_SHARE = 10, 20
 RESIDENT = "anonymous memory, KiB"
 # The allocator rounds a block by what it has at hand, and the kernel's caches are everybody's.
 SLACK = {"heap bytes": 16 << 10, "unreclaimable slab of the guest, KiB": 2048}
@@ -35,19 +42,33 @@ class Soak:
         self.datapath = datapath
         self.probe = Probe(network.binaries, network.directory)
         network.environment |= self.probe.environment
-        self.crowd = Crowd(network, ues, {"datapath": datapath}, sigcomp="yes", t1=T1_MS,
-                           auto_answer="yes", max_calls=256)
+        self.pool = range(ues - max(ues // TRUNK_UE_SHARE, 1), ues)
+        self.pbx = network.enter_context(closing(Pbx(network)))
+        network.sections["trunk soak"] = {**KEYS, "ue": ", ".join(map(imsi, self.pool))}
+        # The pool has no auto_answer, which would keep its calls from the trunk.
+        network.sections |= {f"ue {imsi(n)}": {
+            "imsi": imsi(n), "k": key(n), "opc": bytes(16).hex(), "pcscf": host(network.address),
+            "tcp_switch": "no", **SETTINGS} for n in self.pool}
+        self.crowd = Crowd(network, self.pool.start, {"datapath": datapath}, auto_answer="yes",
+                           **SETTINGS)
+        self.crowd.count = ues
         self.crowd.await_registered()
 
     def work(self, calls: int, authentications: int) -> None:
-        """In rounds: each UE authenticates, then half of the calls come and half go."""
+        """In rounds: each UE authenticates, then half of the calls come and half go.
+
+        Then the trunk has its calls, likewise.
+        """
         rounds = -(-authentications // self.crowd.count)
         each_way = max(-(-calls // rounds // 2), self.crowd.count)
         before = self.crowd.ask("stats")["agent"]
         for _ in range(rounds):
             self.crowd.reauthenticate()
+            self.network.tell("callees", 0, self.pool.start)
             self.network.call(each_way, CALLS_PER_SECOND)
             self.crowd.call(each_way, CALLS_PER_SECOND)
+            self.network.tell("callees", self.pool.start, self.pool.stop)
+            self.pbx.work(max(each_way // TRUNK_CALL_SHARE, 2))
         done = {name: value - before[name]
                 for name, value in self.crowd.ask("stats")["agent"].items()}
         require(done["calls_placed"] + done["calls_received"] >= calls
@@ -72,13 +93,16 @@ class Soak:
 
 
 def soak(binaries: Path, datapath: str, ues: int, calls: int, authentications: int,
-         clock_rate: int) -> dict[str, tuple[int, int]]:
+         clock_rate: int,
+         tell: Callable[[str], None] = lambda line: None) -> dict[str, tuple[int, int]]:
     """Each holding before and after. What is made on first use is made before."""
     with closing(Network(binaries, clock_rate=clock_rate)) as network:
         run = Soak(network, datapath, ues)
         run.work(calls // WARM_UP_SHARE, max(authentications // WARM_UP_SHARE, 1))
         before = run.holdings()
+        warm_up = run.pbx.completed
         run.work(calls, authentications)
+        tell(f"{run.pbx.completed - warm_up:,} calls with RTP through a trunk, beside")
         return {name: (before[name], after) for name, after in run.holdings().items()}
 
 
@@ -97,11 +121,11 @@ def main() -> int:
     parser.add_argument("--authentications", type=int, required=True)
     parser.add_argument("--clock-rate", type=int, default=10)
     given = parser.parse_args()
-    if min(given.ues, given.calls, given.authentications, given.clock_rate) < 1:
-        parser.error("each number must be 1 or more")
+    if min(given.ues - 1, given.calls, given.authentications, given.clock_rate) < 1:
+        parser.error("each number must be 1 or more, and there must be two UEs")
     began = time.monotonic()
     results = soak(given.bin, given.datapath, given.ues, given.calls, given.authentications,
-                   given.clock_rate)
+                   given.clock_rate, print)
     print(f"{given.calls:,} calls and {given.authentications:,} re-authentications of {given.ues} "
           f"UEs on the {given.datapath} datapath, none failed, in {time.monotonic() - began:.0f} s")
     print(f"{'':40}{'before':>12}{'after':>12}")
