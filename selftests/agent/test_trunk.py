@@ -462,6 +462,14 @@ class Digits(TrunkTest):
                 self.assertEqual(rig.pbx.inbox, [])
                 rig.await_idle()
 
+    def test_opus_with_narrowband_events(self):
+        """baresip answers so, although it was offered events at Opus's rate too."""
+        with self.rig() as rig:
+            far, near = rig.connect(rig.far(), rig.near(codec="opus/48000/2"))
+            self.press(rig, near, far, "3")
+            self.press(rig, far, near, "7")
+            rig.release(near, far)
+
     def test_info_becomes_an_event(self):
         with self.rig() as rig:
             near, far = rig.connect(rig.near(), rig.far())

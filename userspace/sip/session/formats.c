@@ -106,9 +106,9 @@ void formats_of_media(struct formats *formats, const struct sdp_media *media,
 	}
 }
 
-void formats_keep_first(struct formats *formats)
+void formats_keep_first(struct formats *formats, const struct formats *theirs)
 {
-	u32 rate = formats_dtmf_rate(formats);
+	u32 rate = formats_dtmf_rate(theirs);
 	u8 dtmf = formats_dtmf_payload_type(formats, rate);
 
 	formats->count = 1;

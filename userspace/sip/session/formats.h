@@ -31,8 +31,8 @@ void formats_of_codecs(struct formats *formats, const struct codec_list *list);
 void formats_of_media(struct formats *formats, const struct sdp_media *media,
 		      const struct formats *allowed);
 
-/* Leaves only the first codec, and the telephone-event that goes with it. */
-void formats_keep_first(struct formats *formats);
+/* Leaves only the first codec, and the telephone-event that goes with it in @theirs. */
+void formats_keep_first(struct formats *formats, const struct formats *theirs);
 
 /* Appends those of @more that are not there yet, and have a number that is free. */
 void formats_extend(struct formats *formats, const struct formats *more);

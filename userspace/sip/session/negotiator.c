@@ -310,7 +310,7 @@ enum offer_verdict negotiator_answer(struct negotiator *neg, struct str offer,
 		if (agreed.formats.voice[i].codec == neg->preferred)
 			preferred = i;
 	agreed.formats.voice[0] = agreed.formats.voice[preferred];
-	formats_keep_first(&agreed.formats); /* TS 24.229 6.1.3 */
+	formats_keep_first(&agreed.formats, &agreed.formats); /* TS 24.229 6.1.3 */
 	qos_read(&agreed.qos, media);
 	agreed.qos.in_use &= use_qos;
 	if (keep_surroundings(neg, &sdp, media) || write_answer(neg, &agreed, media))
@@ -332,7 +332,7 @@ static void agree_to_answer(struct sdp_agreement *agreed, const struct sdp_media
 	agreed->formats = *ours;
 	agreed->formats.voice[0] = *formats_find(ours, &theirs->voice[0]);
 	agreed->formats.voice[0].mode_set = theirs->voice[0].mode_set;
-	formats_keep_first(&agreed->formats);
+	formats_keep_first(&agreed->formats, theirs);
 	agree(agreed, media, theirs, agreed->local.ready, listening);
 	if (listening)
 		agreed->held_by_peer = !receives(media->direction);
