@@ -27,6 +27,8 @@ _imsctl() {
 		[message]='--type' [sms]='--report --language' [inbox]='--delete' [monitor]='' [sa]=''
 		[stats]='--prometheus' [reload]='' [trace]='--pcap' [doctor]='--config'
 		[ussd]='--cancel' [sigcomp]='--dms --sms --cpb --stream --stateless'
+		[load]='--rate --count --duration --to --hold --no-rtp --timeout --html --max-failed
+			--max-p99 --max-loss --min-rate'
 	)
 
 	for ((i = 1; i < COMP_CWORD; i++)); do
@@ -38,7 +40,7 @@ _imsctl() {
 	done
 	COMPREPLY=()
 	case $3 in
-	-s | --socket | -c | --config | --play | --record | --pcap) _ims_offer_files "$2" ;;
+	-s | --socket | -c | --config | --play | --record | --pcap | --html) _ims_offer_files "$2" ;;
 	-u | --ue) _ims_offer "$2" "$(_imsctl_ues "$1" "${socket[@]}")" ;;
 	--delete) _ims_offer "$2" all ;;
 	--language)
@@ -47,12 +49,14 @@ _imsctl() {
 		;;
 	--device) _ims_offer "$2" default ;;
 	--call | --with | --status | --rtp | --rtp-port | --type | --dms | --sms | --cpb) ;;
+	--rate | --count | --duration | --to | --hold | --timeout | --max-* | --min-rate) ;;
 	*)
 		case $verb:$2 in
 		:-*) _ims_offer "$2" '--socket --ue --json --version --help' ;;
 		:*) _ims_offer "$2" "${!flags[*]}" ;;
 		sigcomp:-*) _ims_offer "$2" "${flags[sigcomp]} --help" ;;
 		*:-*) _ims_offer "$2" "${flags[$verb]} --socket --ue --json" ;;
+		load:*) [ "$3" != load ] || _ims_offer "$2" 'register reauthenticate call sms' ;;
 		sigcomp:*)
 			if [ "$3" = sigcomp ]; then
 				_ims_offer "$2" 'compress decompress'

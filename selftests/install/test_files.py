@@ -24,7 +24,7 @@ def make(target, destination):
 
 
 def flags_in(text):
-    return set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text))
+    return set(re.findall(r"(?<![\w-])--[a-z][a-z0-9-]*", text))
 
 
 def help_of(*command):
@@ -38,7 +38,7 @@ def verbs():
 
 
 def imsctl_flags():
-    return flags_in(help_of("imsctl") + help_of("imsctl", "sigcomp"))
+    return flags_in(help_of("imsctl") + help_of("imsctl", "sigcomp") + help_of("imsctl", "load"))
 
 
 class Installed(FileTest):

@@ -37,14 +37,14 @@ class Bench:
         self.core = Core(stack, self.directory, out)
         self.case = ""
         self._stack = stack
-        self._binaries = binaries
+        self.binaries = binaries
         self._phones: list[Phone] = []
         self._shared: dict[tuple[object, ...], Phone] = {}
         self._voices: list[Voice] = []
 
     def new_phone(self, access: Access, account: Account | None = None, **settings: str) -> Phone:
         account = account or self.core.hss.provision()
-        phone = Phone(self._binaries, self.directory / account.number, access, account, settings)
+        phone = Phone(self.binaries, self.directory / account.number, access, account, settings)
         self._stack.callback(phone.daemon.close)
         self._phones.append(phone)
         return phone

@@ -3,6 +3,7 @@
 #include "base/table.h"
 #include "base/timer.h"
 #include "base/unicode.h"
+#include "load/tally.h"
 #include "unit.h"
 
 static u32 next_random(u32 *seed)
@@ -118,6 +119,24 @@ static void a_buffer_grows_for_any_format(void **state)
 	buf_free(&buf);
 }
 
+static void percentiles_are_at_most_one_per_cent_too_high(void **state)
+{
+	static const u32 per_milles[] = { 1, 500, 900, 990, 1000 };
+	static struct histogram histogram;
+
+	assert_int_equal(histogram_percentile(&histogram, 990), 0);
+	for (u64 unit = 1; unit < UINT32_MAX / 1000; unit = 3 * unit + 1) {
+		memset(&histogram, 0, sizeof(histogram));
+		for (u32 i = 1; i <= 1000; i++)
+			histogram_add(&histogram, i * unit);
+		for (size_t i = 0; i < ARRAY_SIZE(per_milles); i++)
+			assert_in_range(histogram_percentile(&histogram, per_milles[i]),
+					per_milles[i] * unit, per_milles[i] * unit * 101 / 100);
+	}
+	histogram_add(&histogram, UINT64_MAX);
+	assert_int_equal(histogram_percentile(&histogram, 1000), UINT32_MAX);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -127,6 +146,7 @@ int main(void)
 		cmocka_unit_test(sanitized_text_cannot_drive_a_terminal),
 		cmocka_unit_test(numbers_do_not_wrap),
 		cmocka_unit_test(a_buffer_grows_for_any_format),
+		cmocka_unit_test(percentiles_are_at_most_one_per_cent_too_high),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -10,6 +10,7 @@
 #include "base/file.h"
 #include "base/listener.h"
 #include "control/control.h"
+#include "control/load.h"
 #include "control/outputs.h"
 #include "control/verbs.h"
 #include "control/webhook.h"
@@ -89,6 +90,7 @@ void control_ue_event(struct control *control, struct ue *ue, const struct ue_ev
 {
 	list_for_each_entry(struct peer, peer, &control->peers, link)
 		verb_observe(&peer->session, ue, event);
+	loader_observe(control->host, ue, event);
 	outputs_observe(control->host, ue, event);
 }
 
@@ -178,6 +180,7 @@ void control_close(struct control *control)
 {
 	list_for_each_entry_safe(struct peer, peer, &control->peers, link)
 		on_gone(&peer->session.client);
+	loader_close(control->host);
 	outputs_close(control->host);
 	unlink(control->address.sun_path);
 	listener_close(&control->listener);

@@ -18,6 +18,7 @@ struct reload_outcome {
 };
 
 struct call_records;
+struct loader;
 struct webhook;
 struct trunk;
 
@@ -37,6 +38,8 @@ struct control_host {
 	/* outputs.h sets these. Each is NULL unless it is configured. */
 	struct webhook *webhook;
 	struct call_records *call_records;
+
+	struct loader *loader; /* while a load runs */
 };
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "control/event.h"
 #include "control/json.h"
+#include "control/load.h"
 #include "control/messages.h"
 #include "control/outputs.h"
 #include "control/report.h"
@@ -23,6 +24,7 @@ struct arguments {
 	int cancel;
 	int ike;
 	const char *digits;
+	json_t *plan;
 	struct sound_arguments sound;
 	struct message_arguments message;
 };
@@ -107,6 +109,20 @@ static int run_trace(struct control_session *session, const struct arguments *ar
 void verb_client_gone(struct control_session *session)
 {
 	session->host->env->tracers -= session->awaited == AWAIT_TRACE;
+	loader_client_gone(session->host, &session->client);
+}
+
+static int run_load(struct control_session *session, const struct arguments *args,
+		    struct error *err)
+{
+	if (!args->cancel == !args->plan)
+		return error_set(err, EINVAL, "load needs either \"plan\" or \"cancel\"");
+	if (args->plan)
+		return loader_start(session->host, &session->client, session->ue, args->plan, err);
+	if (loader_cancel(session->host, err))
+		return -ENOENT;
+	reply(session, report_success());
+	return 0;
 }
 
 static int run_reload(struct control_session *session, const struct arguments *args,
@@ -313,6 +329,7 @@ static const struct verb verbs[] = {
 	{ "options", run_options, true, true },	   { "dtmf", run_dtmf, true, false },
 	{ "message", run_message, true, true },	   { "sms", run_sms, true, true },
 	{ "ussd", run_ussd, true, false },	   { "inbox", run_inbox, true, false },
+	{ "load", run_load, false, false },
 };
 
 static const struct verb *find_verb(const char *name)
@@ -350,7 +367,7 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 	return json_unpack_ex(request, fault, JSON_STRICT,
 			      "{s:s, s?I, s?s, s?s, s?s, s?s, s?I, s?s,"
 			      " s?s, s?s, s?I, s?I, s?b, s?b, s?s, s?s, s?s, s?o, s?b,"
-			      " s?s, s?b, s?b, s?b}",
+			      " s?s, s?b, s?b, s?b, s?o}",
 			      "verb", &args->verb,
 			      "with", &args->with,
 			      "play", &args->sound.play,
@@ -373,7 +390,8 @@ static int unpack(json_t *request, struct arguments *args, json_error_t *fault)
 			      "language", &args->message.language,
 			      "report", &args->message.report,
 			      "cancel", &args->cancel,
-			      "ike", &args->ike);
+			      "ike", &args->ike,
+			      "plan", &args->plan);
 	/* clang-format on */
 }
 

@@ -8,6 +8,7 @@
 #include "base/version.h"
 #include "imsctl/daemon.h"
 #include "imsctl/doctor.h"
+#include "imsctl/load.h"
 #include "imsctl/messages.h"
 #include "imsctl/prometheus.h"
 #include "imsctl/show.h"
@@ -123,7 +124,8 @@ static void print_help(void)
 	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
 		printf("  %s%-*s%s\n", verbs[i].name, 20 - (int)strlen(verbs[i].name),
 		       operand_names(&verbs[i]), verbs[i].help);
-	printf("  sigcomp ...         compress or decompress, with no daemon (see its --help)\n\n"
+	printf("  load ...            load the network with registrations, calls or SMS (see its --help)\n"
+	       "  sigcomp ...         compress or decompress, with no daemon (see its --help)\n\n"
 	       "  -s, --socket PATH   imsd's control socket (default " DEFAULT_CONTROL_PATH ")\n"
 	       "  -u, --ue NAME       the UE, where there is more than one\n"
 	       "      --call ID       the call, where there is more than one\n"
@@ -499,10 +501,13 @@ int main(int argc, char **argv)
 	json_t *request;
 	bool ok;
 
-	/* The first pass stops at the verb, since "sigcomp" has options of its own. */
+	/* The first pass stops at the verb, since "sigcomp" and "load" have options of their own. */
 	parse_options(&command, argc, argv, "+s:u:c:h");
 	if (optind < argc && !strcmp(argv[optind], "sigcomp"))
 		return sigcomp_command(argc - optind, argv + optind, command.json);
+	if (optind < argc && !strcmp(argv[optind], "load"))
+		return load_command(argc - optind, argv + optind, command.socket, command.ue,
+				    command.json);
 	parse_options(&command, argc, argv, "s:u:c:h");
 	verb = find_verb(argv[optind]);
 	request = make_request(verb, &command, argc - optind - 1, argv + optind + 1);

@@ -33,9 +33,13 @@ struct str ue_number(const struct ue *ue);
 /* Whether a further call would be refused, or would put another on hold. */
 bool ue_is_busy(const struct ue *ue);
 bool ue_is_emergency_number(const struct ue *ue, const char *digits);
+/* Likewise for whatever ue_call() takes. */
+bool ue_is_emergency_target(struct ue *ue, const char *target);
 
 void ue_register(struct ue *ue);
 void ue_deregister(struct ue *ue);
+/* Of a registration, now. It ends as the request @id, unless the registration is lost first. */
+void ue_refresh(struct ue *ue, u32 *id);
 
 /* @target is as target_parse() takes it. */
 int ue_call(struct ue *ue, const char *target, bool anonymous, const struct sound_spec *sound,
@@ -62,6 +66,8 @@ int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct err
 /* @status refuses a ringing call; 0 for the usual one. */
 int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
 int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err);
+/* The call sends no RTP from now on, without a word in its SDP. */
+void ue_mute(struct ue *ue, u32 call);
 /* For a ringing call, with a bridge as its @sound. The answer keeps that. */
 int ue_send_early_media(struct ue *ue, u32 call, const struct sound_spec *sound, struct error *err);
 /* It ends as the request @id. */

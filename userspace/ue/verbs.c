@@ -66,6 +66,21 @@ void ue_deregister(struct ue *ue)
 	registration_deregister(ue->registration);
 }
 
+void ue_refresh(struct ue *ue, u32 *id)
+{
+	registration_refresh(ue->registration, id);
+}
+
+bool ue_is_emergency_target(struct ue *ue, const char *target)
+{
+	return calls_is_emergency_target(ue->calls, target);
+}
+
+void ue_mute(struct ue *ue, u32 call)
+{
+	calls_mute(ue->calls, call);
+}
+
 int ue_call(struct ue *ue, const char *target, bool anonymous, const struct sound_spec *sound,
 	    u32 *id, struct error *err)
 {

@@ -141,6 +141,17 @@ static int dial(struct calls *calls, const char *uri, bool anonymous,
 	return ret;
 }
 
+bool calls_is_emergency_target(struct calls *calls, const char *target)
+{
+	struct buf uri = { 0 };
+	struct error unused;
+	bool emergency = !ua_parse_target(calls->ua, &uri, target, &unused) &&
+			 emergency_is_number(calls->ua, uri.data);
+
+	buf_free(&uri);
+	return emergency;
+}
+
 int calls_dial(struct calls *calls, const char *target, bool anonymous,
 	       const struct sound_spec *sound, u32 *id, struct error *err)
 {

@@ -166,6 +166,17 @@ int calls_send_early_media(struct calls *calls, u32 id, const struct sound_spec 
 	return ret ? ret : callee_send_early_media(call, sound, err);
 }
 
+void calls_mute(struct calls *calls, u32 id)
+{
+	struct error unused;
+	struct call *call;
+
+	if (choose(calls, &id, NULL, "call", &call, &unused))
+		return;
+	call->muted = true;
+	voice_review(call);
+}
+
 int calls_hang_up(struct calls *calls, u32 *id, u16 status, struct error *err)
 {
 	struct call *call;

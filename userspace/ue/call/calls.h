@@ -11,6 +11,8 @@ struct calls *calls_new(struct ua *ua, struct registration *registration);
 /* After calls_drop(), and before the registration is freed. An emergency call goes on in the modem. */
 void calls_free(struct calls *calls);
 
+bool calls_is_emergency_target(struct calls *calls, const char *target);
+void calls_mute(struct calls *calls, u32 id);
 int calls_dial(struct calls *calls, const char *target, bool anonymous,
 	       const struct sound_spec *sound, u32 *id, struct error *err);
 int calls_answer(struct calls *calls, u32 *id, const struct sound_spec *sound, struct error *err);

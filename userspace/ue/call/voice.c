@@ -141,7 +141,7 @@ void voice_review(struct call *call)
 	agreed = sip_session_agreement(call->session);
 	if (!agreed)
 		stop_stream(call);
-	else if (agreed->local.holding)
+	else if (agreed->local.holding || call->muted)
 		stream_update(call->stream, &agreed->params, VOICE_NONE);
 	else
 		stream_update(call->stream, &agreed->params,

@@ -299,6 +299,25 @@ static void resume(struct registration *reg)
 	begin(reg);
 }
 
+void registration_refresh(struct registration *reg, u32 *id)
+{
+	*id = reg->refresh_request = ua_new_id(reg->ua);
+	refresh(reg);
+}
+
+static void end_refresh_request(struct registration *reg, const struct attempt_result *result)
+{
+	const struct ue_event event = {
+		.type = UE_EVENT_REQUEST,
+		.request = reg->refresh_request,
+		.failed = result->end != ATTEMPT_GRANTED,
+		.reason = result->end != ATTEMPT_GRANTED ? result->why.text : NULL,
+	};
+
+	reg->refresh_request = 0;
+	ua_emit(reg->ua, &event);
+}
+
 static void on_attempt_done(struct register_attempt *attempt, const struct attempt_result *result)
 {
 	struct registration *reg = container_of(attempt, struct registration, attempt);
@@ -309,6 +328,8 @@ static void on_attempt_done(struct register_attempt *attempt, const struct attem
 		finish_deregistration(reg, granted ? NULL : result->why.text);
 		return;
 	}
+	if (reg->refresh_request)
+		end_refresh_request(reg, result);
 	if (granted)
 		on_granted(reg, result);
 	if (reg->deregistering)

@@ -27,6 +27,7 @@ void registration_free(struct registration *reg);
 
 void registration_register(struct registration *reg);
 void registration_deregister(struct registration *reg);
+void registration_refresh(struct registration *reg, u32 *id);
 
 enum ue_state registration_state(const struct registration *reg);
 void registration_status(const struct registration *reg, struct ue_status *status);

@@ -22,6 +22,7 @@ struct registration {
 	enum ue_state published;
 	unsigned int failures; /* in a row */
 	unsigned int calls;
+	u32 refresh_request; /* which the next attempt to end ends too, or 0 */
 	char *reason;
 
 	struct turn turn;
