@@ -85,5 +85,6 @@ class Readers(FaultTest):
 
 class Soak(FaultTest):
     def test_a_small_one(self):
-        results = soak(BINARIES, DATAPATH, ues=10, calls=400, authentications=40, clock_rate=40)
+        results = soak(BINARIES, DATAPATH, ues=10, calls=400, authentications=40, clock_rate=10,
+                       t1=500)
         self.assertEqual(grown(results), [], results)

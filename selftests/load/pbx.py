@@ -129,8 +129,8 @@ class Pbx:
             return
         call = call or self._new_call(request["Call-ID"])
         call.target = media_address(request)
-        call.dialog = Dialog(request["Call-ID"], f"{request['To']};tag=1", request["From"],
-                             request.address("Contact").text)
+        call.dialog = call.dialog or Dialog(request["Call-ID"], f"{request['To']};tag=1",
+                                            request["From"], request.address("Contact").text)
         self._send(Message("SIP/2.0 200 OK", {
             **request.copy("Via", "From", "Call-ID", "CSeq"), "To": call.dialog.local}, call.sdp))
 

@@ -25,7 +25,6 @@ from .pbx import KEYS, Pbx
 Holdings = dict[str, int]
 
 T1_MS = 2000
-SETTINGS: Settings = {"sigcomp": "yes", "t1": T1_MS, "max_calls": 256}
 # As fast as they can be placed.
 CALLS_PER_SECOND = 10000
 WARM_UP_SHARE = 20
@@ -37,7 +36,9 @@ SLACK = {"heap bytes": 16 << 10, "unreclaimable slab of the guest, KiB": 2048}
 
 
 class Soak:
-    def __init__(self, network: Network, datapath: str, ues: int) -> None:
+    def __init__(self, network: Network, datapath: str, ues: int, t1: int) -> None:
+        settings: Settings = {"sigcomp": "yes", "t1": t1, "max_calls": 256}
+        self.t1 = t1
         self.network = network
         self.datapath = datapath
         self.probe = Probe(network.binaries, network.directory)
@@ -48,9 +49,9 @@ class Soak:
         # The pool has no auto_answer, which would keep its calls from the trunk.
         network.sections |= {f"ue {imsi(n)}": {
             "imsi": imsi(n), "k": key(n), "opc": bytes(16).hex(), "pcscf": host(network.address),
-            "tcp_switch": "no", **SETTINGS} for n in self.pool}
+            "tcp_switch": "no", **settings} for n in self.pool}
         self.crowd = Crowd(network, self.pool.start, {"datapath": datapath}, auto_answer="yes",
-                           **SETTINGS)
+                           **settings)
         self.crowd.count = ues
         self.crowd.await_registered()
 
@@ -80,7 +81,7 @@ class Soak:
         sets = len(self.crowd.ask("sa")["sets"])
         heap = 0, 0
         while heap != (heap := self.probe.heap):
-            time.sleep(70 * T1_MS / 1000 / self.network.clock_rate)
+            time.sleep(70 * self.t1 / 1000 / self.network.clock_rate)
         usage = self.crowd.usage
         found = {"heap blocks": heap[0], "heap bytes": heap[1], RESIDENT: usage.anonymous_kib,
                  "descriptors": usage.descriptors, "threads": usage.threads, "SA sets": sets}
@@ -93,11 +94,15 @@ class Soak:
 
 
 def soak(binaries: Path, datapath: str, ues: int, calls: int, authentications: int,
-         clock_rate: int,
+         clock_rate: int, t1: int = T1_MS,
          tell: Callable[[str], None] = lambda line: None) -> dict[str, tuple[int, int]]:
-    """Each holding before and after. What is made on first use is made before."""
+    """Each holding before and after. What is made on first use is made before.
+
+    The trunk's T1 is always 500 ms. To be quick, lower the UEs' `t1` to that before raising the
+    clock's rate, or the trunk's transactions time out on a slow machine.
+    """
     with closing(Network(binaries, clock_rate=clock_rate)) as network:
-        run = Soak(network, datapath, ues)
+        run = Soak(network, datapath, ues, t1)
         run.work(calls // WARM_UP_SHARE, max(authentications // WARM_UP_SHARE, 1))
         before = run.holdings()
         warm_up = run.pbx.completed
@@ -125,7 +130,7 @@ def main() -> int:
         parser.error("each number must be 1 or more, and there must be two UEs")
     began = time.monotonic()
     results = soak(given.bin, given.datapath, given.ues, given.calls, given.authentications,
-                   given.clock_rate, print)
+                   given.clock_rate, tell=print)
     print(f"{given.calls:,} calls and {given.authentications:,} re-authentications of {given.ues} "
           f"UEs on the {given.datapath} datapath, none failed, in {time.monotonic() - began:.0f} s")
     print(f"{'':40}{'before':>12}{'after':>12}")

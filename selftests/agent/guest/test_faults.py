@@ -68,5 +68,6 @@ class Faults(NetworkFaults, FaultTest):
         self.assertEqual(crowd.ask("stats")["agent"]["registrations"], 3)
 
     def test_a_small_soak(self):
-        results = soak(BINARIES, "kernel", ues=5, calls=100, authentications=20, clock_rate=50)
+        results = soak(BINARIES, "kernel", ues=5, calls=100, authentications=20, clock_rate=10,
+                       t1=500)
         self.assertEqual(grown(results), [], results)
