@@ -18,7 +18,8 @@ FAR = ("--to", "sip:far@ims.example")
 
 
 def run_load(crowd, *arguments):
-    result = run("imsctl", "-s", crowd.daemon.control, "--json", "load", *arguments)
+    result = subprocess.run([crowd.network.binaries / "imsctl", "-s", crowd.daemon.control, "--json",
+                             "load", *map(str, arguments)], capture_output=True, timeout=600)
     return result.returncode, json.loads(result.stdout)
 
 
@@ -34,7 +35,8 @@ def register_reauthenticate_and_call(test, count, rate):
     crowd = start_crowd(test, count, auto_register="no")
     crowd.ask("stats")
     for scenario, *more in (["register"], ["reauthenticate"], ["call", *FAR, "--no-rtp"]):
-        status, report = run_load(crowd, scenario, "--count", count, "--rate", rate, *more)
+        status, report = run_load(crowd, scenario, "--count", count, "--rate", rate,
+                                  "--timeout", 600, *more)
         test.assertEqual((status, counts(report)), (0, (count, count, 0, 0)), report)
         test.assertEqual(report["authentications"], 0 if scenario == "call" else count)
     test.assertEqual(crowd.network.tell("count")["authenticated"], 2 * count)

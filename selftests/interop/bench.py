@@ -38,7 +38,7 @@ class Bench:
         self.case = ""
         self._stack = stack
         self.binaries = binaries
-        self._phones: list[Phone] = []
+        self.phones: list[Phone] = []
         self._shared: dict[tuple[object, ...], Phone] = {}
         self._voices: list[Voice] = []
 
@@ -46,7 +46,7 @@ class Bench:
         account = account or self.core.hss.provision()
         phone = Phone(self.binaries, self.directory / account.number, access, account, settings)
         self._stack.callback(phone.daemon.close)
-        self._phones.append(phone)
+        self.phones.append(phone)
         return phone
 
     def phone(self, access: Access, **settings: str) -> Phone:
@@ -70,7 +70,7 @@ class Bench:
 
     def end_calls(self) -> None:
         """Those that a failed case has left would fail the next."""
-        for phone in self._phones:
+        for phone in self.phones:
             for call in phone.status["calls"] if phone.running else ():
                 phone.outcome(phone.start("hangup", call=call["id"]))
 
@@ -83,9 +83,9 @@ class Bench:
         capture.frames = sorted(frames)
         capture.write(self.out / f"{self.case}.pcap")
         write_wireshark_profile(self.out / "wireshark",
-                                [sa for phone in self._phones for sa in phone.sets.values()])
+                                [sa for phone in self.phones for sa in phone.sets.values()])
         while self._voices:
             if (recording := self._voices.pop().recording).exists():
                 shutil.copyfile(recording, self.out / recording.name)
-        for phone in self._phones:
+        for phone in self.phones:
             (self.out / f"imsd{phone.account.number}.log").write_text(phone.daemon.log)

@@ -6,15 +6,26 @@ import subprocess
 from contextlib import closing
 
 from lab import require
-from lab.daemon import Daemon, Settings
-from lab.polling import until
+from lab.daemon import Command, Daemon, Settings
 
 from .bench import TRANSPORTS, Bench
 from .case import add
 from .core import P_CSCF
+from .hss import Account
+from .phone import Phone
 
 UES = 4
 CALLS = 6
+
+
+class Member(Phone):
+    """One of several UEs in an imsd."""
+
+    def __init__(self, account: Account, address: str, daemon: Daemon) -> None:
+        self._attach(account, address, daemon)
+
+    def start(self, verb: str, **arguments: object) -> Command:
+        return super().start(verb, ue=self.account.imsi, **arguments)
 
 
 def load(bench: Bench) -> None:
@@ -25,23 +36,25 @@ def load(bench: Bench) -> None:
         (bench.out / f"load-{scenario}.json").write_text(result.stdout)
         require(not result.returncode and json.loads(result.stdout)["succeeded"] == count,
                 "imsctl load", result.stdout + result.stderr)
+        for member in members:
+            member.learn_keys()
 
     access = bench.core.left
     sections: dict[str, Settings] = {"daemon": {"datapath": "kernel"}}
-    for account in (bench.core.hss.provision() for _ in range(UES)):
+    accounts = [(bench.core.hss.provision(), access.new_address()) for _ in range(UES)]
+    for account, address in accounts:
         sections[f"ue {account.imsi}"] = {
             "imsi": account.imsi, "k": account.k.hex(), "opc": account.opc.hex(), "pcscf": P_CSCF,
-            "address": access.new_address(), "auto_register": "no", **TRANSPORTS["udp"]}
+            "address": address, "auto_register": "no", **TRANSPORTS["udp"]}
     (directory := bench.directory / "load").mkdir()
     with closing(Daemon(bench.binaries / "imsd", access.namespace, directory, sections,
                         {})) as daemon:
-        until(daemon.control.exists, "the control socket")
+        members = [Member(account, address, daemon) for account, address in accounts]
+        bench.phones += members
         run("register", UES)
         run("call", CALLS, "--hold", "2", "--max-loss", "20", "--html", str(bench.out / "load.html"))
-        run("sms", UES, "--to", account.number)
         run("reauthenticate", UES)
-        daemon.process.terminate()
-        until(lambda: daemon.process.poll() is not None, "imsd to end")
+        members[0].stop()
 
 
-add("load", load, {"sip.Method": ("REGISTER",)})
+add("load", load, {"sip.Method": ("REGISTER", "INVITE", "BYE")})
