@@ -246,6 +246,7 @@ static json_t *describe(const struct ue *ue, const struct ue_event *event)
 	report_add_text(record, "remote", call->remote);
 	report_add_text(record, "remote_name", call->name);
 	report_add_text(record, "diverted_from", call->diverted_from);
+	report_add_text(record, "referred_by", call->referred_by);
 	if (call->emergency)
 		json_object_set_new(record, "emergency", json_true());
 	report_add_number(record, "start_ms", call->start_ms);
