@@ -101,6 +101,39 @@ class Allocations(FaultTest):
 
         self.sweep(call_received, auto_answer="yes")
 
+    def last_dialog(self, ue):
+        return Dialog.of(next(m for m in reversed(ue.transcript) if m.method == "INVITE"
+                              and m.status == 200 and not m.request.address("To").tag))
+
+    def test_being_transferred(self):
+        def transferred(ue, network):
+            if not self.asks(network, "call", uri=ue.far_party):
+                return False
+            old = self.last_dialog(ue)
+            answer = network.transact(ue.request("REFER", old, {
+                "Refer-To": "<sip:carol@h?Replaces=a%3Bto-tag%3Db%3Bfrom-tag%3Dc>"}), TRIES)
+            return answer and answer.status == 202 and self.until_or_failed(network, lambda: any(
+                m.method == "BYE" and m["Call-ID"] == old.call_id for m in ue.transcript[-30:]))
+
+        self.sweep(transferred, accept_transfer="yes")
+
+    def test_a_swap_and_a_conference(self):
+        def conference(ue, network):
+            def serve(message):
+                type(ue).serve(ue, message)
+                if message.summary == "REFER":
+                    dialog = Dialog(message["Call-ID"], message["To"], message["From"],
+                                    message.address("Contact").text, message.cseq)
+                    network.transact(ue.request("NOTIFY", dialog, {
+                        "Event": "refer", "Subscription-State": "terminated",
+                        "Content-Type": "message/sipfrag"}, b"SIP/2.0 200 OK\r\n"), TRIES)
+
+            ue.serve = serve
+            return (all(self.asks(network, "call", uri=ue.far_party) for _ in range(2))
+                    and self.asks(network, "swap") and self.asks(network, "conference"))
+
+        self.sweep(conference, call_waiting="yes")
+
     def test_messages(self):
         def messages(ue, network):
             received = self.deliver(network, TRIES) == 200
