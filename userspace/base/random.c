@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include <openssl/rand.h>
 #include <stdlib.h>
+#include <sys/random.h>
+#include <unistd.h>
 
 #include "base/log.h"
 #include "base/random.h"
@@ -10,6 +12,9 @@
 
 static void generate(void *out, size_t len)
 {
+	/* OpenSSL would make a generator for each further thread, which fails without memory. */
+	if (gettid() != getpid() && getrandom(out, len, 0) == (ssize_t)len)
+		return;
 	if (RAND_bytes(out, (int)len) == 1)
 		return;
 	log_error("OpenSSL has no random numbers to give; check its configuration");
