@@ -63,7 +63,7 @@ def sipp_answers(rate: int, network: Network) -> float:
 
 def we_call(rate: int, network: Network) -> float:
     crowd = start_plain_ues(network)
-    return microseconds_a_call(crowd.usage, rate, lambda count: crowd.call(count, rate))
+    return microseconds_a_call(crowd.usage, rate, lambda count: crowd.load(count, rate))
 
 
 def sipp_calls(rate: int, network: Network) -> float:

@@ -137,6 +137,12 @@ class Crowd:
         before = self.network.tell("reauthenticate")["authenticated"]
         self.network.await_count(before + self.count, "authenticated")
 
+    def load(self, count: int, per_second: int) -> None:
+        """The UEs call and hang up, as "imsctl load" has them do. Every call must succeed."""
+        subprocess.run([self.network.binaries / "imsctl", "-s", self.daemon.control, "load", "call",
+                        "--to", "sip:far@ims.example", "--hold", "0", "--count", str(count),
+                        "--rate", str(per_second)], capture_output=True, check=True)
+
     def call(self, count: int, per_second: int) -> None:
         """The UEs take turns to call and hang up, each over a control connection of its own."""
         def conclude(line: TextIO) -> None:
