@@ -43,6 +43,7 @@ ims_ldlibs = -pthread -Wl,--as-needed,-z,stack-size=1048576 \
 	$(shell $(PKG_CONFIG) --libs $(LIBRARIES)) -lcsv $(LDLIBS)
 
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+THREAD_SANITIZE := -O1 -g -fsanitize=thread
 
 objects = $(patsubst %.c,$(O)/obj/%.o,$(1))
 # $(call sources_under,DIRECTORIES), at any depth.
@@ -60,7 +61,7 @@ submake = $(MAKE) --no-print-directory $(if $(findstring jobserver,$(MAKEFLAGS))
 
 .DELETE_ON_ERROR:
 .SECONDARY: $(call objects,$(all_sources))
-.PHONY: all asan tsan unit-programs clean
+.PHONY: all asan tsan tsan-media unit-programs clean
 
 all: $(O)/imsd $(O)/imsctl $(O)/profiles
 
@@ -68,9 +69,14 @@ all: $(O)/imsd $(O)/imsctl $(O)/profiles
 asan:
 	+@$(submake) O=$(O)/asan CFLAGS='$(SANITIZE)' all unit-programs
 
-# Likewise under ThreadSanitizer.
+# Under ThreadSanitizer: all of imsd, or only the media workers and their unit test.
 tsan:
-	+@$(submake) O=$(O)/tsan CFLAGS='-O1 -g -fsanitize=thread' all $(O)/tsan/unit/media_stream_test
+	+@$(submake) O=$(O)/tsan CFLAGS='$(THREAD_SANITIZE)' all
+
+tsan-media:
+	+@$(submake) O=$(O)/$@ CFLAGS='$(THREAD_SANITIZE)' unit_support_sources=selftests/unit/unit.c \
+		library_sources='$(call sources_under,userspace/base userspace/media)' \
+		$(O)/$@/unit/media_stream_test
 
 unit-programs: $(unit_programs)
 

@@ -28,9 +28,17 @@ datapath_objects := $(call objects,$(wildcard selftests/bench/datapath_*.c) \
 $(O)/bench/datapath: $(datapath_objects)
 -include $(datapath_objects:.o=.d)
 
+# It is unpacked with its libraries, since installing it would start its service.
+build/rtpengine:
+	@rm -rf $@.part
+	@scripts/debian "$$(. /etc/os-release && echo "$$VERSION_CODENAME")" \
+		"$$(dpkg --print-architecture)" bootstrap $@.part rtpengine-daemon
+	@mv $@.part $@
+
 bench:
 	@scripts/deps build guest lab epdg bench-headers bench >&2
-	+@$(submake) -s all bench-programs bytecode build/epdg >&2
+	+@$(submake) -s all bench-programs bytecode build/epdg \
+		$(if $(filter $(TOPIC)%,media),build/rtpengine) >&2
 	@$(as_root) $(python) -m bench --topic '$(TOPIC)' --rounds $(or $(ROUNDS),5) --bin $(O) \
 		--streams $(STREAMS)
 

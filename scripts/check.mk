@@ -8,7 +8,7 @@ TRANSPORT ?= default
 python = env PYTHONPATH=selftests PYTHONDONTWRITEBYTECODE=1 REALTIME=$(REALTIME) $(PYTHON)
 as_root = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: bytecode demo playground test test-debian13 conformance interop
+.PHONY: bytecode demo playground test test-threads test-debian13 conformance interop
 .PHONY: lint lint-format lint-includes lint-layers lint-scripts
 
 # The guest cannot write to the checkout, and would compile the lab at every boot.
@@ -29,8 +29,15 @@ playground:
 
 test:
 	@scripts/deps build guest lab epdg test
-	+@$(submake) all asan guest bytecode build/epdg $(O)/load-network kselftest-programs
+	+@$(submake) all asan tsan-media guest bytecode build/epdg $(O)/load-network kselftest-programs
 	@$(PYTHON) selftests/run.py $(if $(TAP),--tap) $(SUITE)
+
+# gcc 12's ThreadSanitizer cannot start where addresses are randomised with more than 28 bits.
+test-threads:
+	@scripts/deps build lab
+	+@$(submake) tsan
+	@$(as_root) setarch -R env IMS_BIN=$(O)/tsan TSAN_OPTIONS=halt_on_error=1 $(python) \
+		-m unittest_tap agent.test_media agent.test_voice
 
 test-debian13:
 	@scripts/deps debian13

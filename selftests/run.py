@@ -122,6 +122,8 @@ def all_suites() -> list[Suite]:
         *(Suite(f"unit/{path.stem.removesuffix('_test')}", [f"{SANITIZED}/unit/{path.stem}"],
                 {"CMOCKA_MESSAGE_OUTPUT": "TAP"})
           for path in sorted(Path("selftests/unit").glob("*_test.c"))),
+        Suite("unit/threads", ["setarch", "-R", "build/tsan-media/unit/media_stream_test"],
+              {"CMOCKA_MESSAGE_OUTPUT": "TAP"}),
         Suite("sigcomp", unittest(*modules_in("sigcomp")), sanitized),
         Suite("lab/user", unittest(*native_lab, *modules_in("interop.epdg")), sanitized,
               needs_root=True),

@@ -9,7 +9,7 @@ import subprocess
 import time
 import unittest
 import wave
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -449,8 +449,14 @@ class FarParty(VoiceTest):
 
     def test_a_call_with_no_sound_to_move_sleeps(self):
         def wake_ups():
-            status = Path(f"/proc/{ue.lab.daemon.process.pid}/status").read_text()
-            return int(status.partition("\nvoluntary_ctxt_switches:")[2].split()[0])
+            """Of the loop and of the media worker. The threads for files may end meanwhile."""
+            pid, count = str(ue.lab.daemon.process.pid), 0
+            for task in Path("/proc", pid, "task").iterdir():
+                with suppress(FileNotFoundError, ProcessLookupError):
+                    status = (task / "status").read_text()
+                    if task.name == pid or status.startswith("Name:\tmedia\n"):
+                        count += int(status.partition("\nvoluntary_ctxt_switches:")[2].split()[0])
+            return count
 
         with self.registered() as ue:
             far, _ = self.receive(ue, lines=b"a=inactive\r\nb=RS:0\r\nb=RR:0\r\n",

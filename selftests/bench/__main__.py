@@ -16,6 +16,7 @@ TOPICS = [
     "datapath",
     "agent",
     "crowd",
+    "media",
     "tunnel",
     "growth",
 ]

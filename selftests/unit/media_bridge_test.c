@@ -355,14 +355,14 @@ static void silence_goes_out_while_the_other_side_has_nothing_to_give(void **sta
 	a->params.receive = false;
 	agree(a, a->params.format);
 	pass_frame();
-	assert_int_equal((u8)next(b).payload.p[0], 0xd5);
+	assert_memory_equal(next(b).payload.p, "\xd5\xd5", 2);
 	a->params.receive = true;
 	agree(a, a->params.format);
 	pass_frame();
 	assert_false(take(b, &packet));
 	channel_close(&a->channel);
 	pass_frame();
-	assert_int_equal((u8)next(b).payload.p[0], 0xd5);
+	assert_memory_equal(next(b).payload.p, "\xd5\xd5", 2);
 }
 
 #define bridge_test(function) cmocka_unit_test_setup_teardown(function, set_up, tear_down)

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "media/channel.h"
 #include "media/engine.h"
-#include "media/stream.h"
 #include "unit.h"
 
 #define PCMA 8
@@ -14,6 +14,7 @@
 #define MAX_ENDS 400
 #define STEP_MS 2
 #define PATIENCE_MS 30000
+#define STALL_MS 100
 #define RECORDERS 24
 
 struct end {
@@ -247,6 +248,39 @@ static void full_workers_refuse_a_call_and_those_that_run_go_on(void **state)
 	until(new_end());
 }
 
+static void on_stall(struct loop_message *message)
+{
+	usleep(STALL_MS * 1000);
+	free(message);
+}
+
+/* As when other programs take its core: it uses little CPU time, and is behind all the same. */
+static void a_worker_that_stays_late_takes_no_more_until_it_recovers(void **state)
+{
+	struct end *left = new_end(), *right = new_end(), *end;
+	struct media_worker *worker = engine_admit(loop, NULL, 0);
+	struct channel_host *host = engine_enter(worker, &left->failure);
+
+	link_ends(left, right, CODEC_PCMA);
+	for (int i = 0; i < 6; i++)
+		assert_int_equal(bridge(new_end(), new_end()), 0);
+	for (unsigned int stalls = 0; engine_admit(loop, worker, 1000); stalls++) {
+		struct loop_message *stall = malloc(sizeof(*stall));
+
+		assert_true(stalls < PATIENCE_MS / STALL_MS);
+		stall->deliver = on_stall;
+		loop_post(host->loop, stall);
+		engine_settle();
+		take_step(0);
+	}
+	assert_true(status_of(left).late > 0 && engine().late_frames >= status_of(left).late);
+	end = new_end();
+	assert_int_equal(bridge(end, new_end()), 0);
+	assert_int_equal(engine().running, 2);
+	until(engine_admit(loop, worker, 1000));
+	engine_leave(worker);
+}
+
 static void streams_of_two_workers_can_be_joined(void **state)
 {
 	struct end *left = new_end(), *a = new_end(), *b, *right;
@@ -313,6 +347,7 @@ int main(void)
 		stream_test(digits_cross_a_bridge_that_is_relayed_and_then_transcoded),
 		stream_test(a_worker_starts_for_a_call_that_lasts_and_ends_after_it),
 		stream_test(full_workers_refuse_a_call_and_those_that_run_go_on),
+		stream_test(a_worker_that_stays_late_takes_no_more_until_it_recovers),
 		stream_test(streams_of_two_workers_can_be_joined),
 		stream_test(the_port_for_a_program_is_free_for_the_very_next_call),
 		stream_test(many_recordings_share_a_few_threads),

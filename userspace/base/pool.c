@@ -40,6 +40,7 @@ static void *serve(void *pool)
 {
 	struct pool_job *job;
 
+	pthread_setname_np(pthread_self(), "pool");
 	while ((job = next_job(pool)))
 		perform(job);
 	return NULL;

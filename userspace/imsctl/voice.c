@@ -71,6 +71,7 @@ void show_media(json_t *media)
 	if (json_object_get(media, "round_trip_ms"))
 		printf(", round trip %lld ms", number_of(media, "round_trip_ms"));
 	printf("\n");
+	show_line(media, "bridge", "is");
 	show_line(media, "play", "plays");
 	show_line(media, "record", "records to");
 	show_line(media, "device", "uses the device");

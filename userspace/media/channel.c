@@ -206,6 +206,7 @@ static void count_lateness(struct channel *channel, u64 now)
 	u64 behind = (now - channel->next_frame_ms) / PACKET_MS;
 	u64 late = MIN(behind, MAX_CATCH_UP_MS / PACKET_MS), dropped = behind - late;
 
+	channel->host->frames.handled += (unsigned long)late + 1;
 	if (!behind)
 		return;
 	channel->next_frame_ms += dropped * PACKET_MS;

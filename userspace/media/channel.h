@@ -13,7 +13,7 @@
 
 /* Any thread may read them. */
 struct frame_counters {
-	atomic_ulong late, dropped;
+	atomic_ulong handled, late, dropped;
 };
 
 /* What the channels of one loop share. */

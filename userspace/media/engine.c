@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "base/list.h"
 #include "base/log.h"
 #include "base/worker.h"
 #include "media/channel.h"
@@ -16,8 +17,9 @@
 #define LIGHT_LOAD (ENGINE_CORE / 100 * 20)
 /* Less work than this says nothing of the machine's speed. */
 #define MEASURABLE (ENGINE_CORE / 100 * 5)
-/* A worker that is late with this much has no more to give: others have the rest of its core. */
-#define CONTENDED (ENGINE_CORE / 100 * 45)
+/* One frame in so many late, so many samples in a row: others have the rest of a worker's core. */
+#define LATE_SHARE 5
+#define LATE_SAMPLES 2
 #define SAMPLE_MS 500
 #define IDLE_SAMPLES 2
 #define NS_PER_US 1000
@@ -26,9 +28,11 @@ struct worker_thread {
 	struct worker worker;
 	struct channel_host host;
 	struct loop_message stop;
+	struct list link;
 	clockid_t cpu_clock;
 	u64 cpu_us; /* at the last sample */
-	unsigned long late, dropped; /* of its counters, what the engine's include */
+	unsigned long handled, late; /* likewise */
+	u32 late_samples;
 };
 
 struct media_worker {
@@ -42,10 +46,12 @@ static struct {
 	struct loop *loop;
 	struct media_worker *workers;
 	u32 count;
+	struct list threads; /* also those that are ending */
 	struct timer sample;
 	u64 sampled_ms;
-	u64 refused, late, dropped;
-} engine;
+	u64 refused;
+	u64 late, dropped; /* by threads that have ended */
+} engine = { .threads = { &engine.threads, &engine.threads } };
 
 static u32 worker_count(void)
 {
@@ -68,17 +74,15 @@ static u64 load_with(const struct media_worker *worker, u32 more)
 	return ((u64)worker->reserved + more) * worker->percent / 100;
 }
 
-/* Returns whether frames have been late since the last time. */
-static bool collect_counters(struct worker_thread *thread)
+static bool stays_behind(struct worker_thread *thread)
 {
 	unsigned long late = thread->host.frames.late - thread->late;
-	unsigned long dropped = thread->host.frames.dropped - thread->dropped;
+	unsigned long handled = thread->host.frames.handled - thread->handled;
 
 	thread->late += late;
-	thread->dropped += dropped;
-	engine.late += late;
-	engine.dropped += dropped;
-	return late;
+	thread->handled += handled;
+	thread->late_samples = late > handled / LATE_SHARE ? thread->late_samples + 1 : 0;
+	return thread->late_samples >= LATE_SAMPLES;
 }
 
 static void run_thread(struct worker *worker)
@@ -100,7 +104,9 @@ static void on_thread_ended(struct worker *worker)
 {
 	struct worker_thread *thread = container_of(worker, struct worker_thread, worker);
 
-	collect_counters(thread);
+	list_del(&thread->link);
+	engine.late += thread->host.frames.late;
+	engine.dropped += thread->host.frames.dropped;
 	free(thread);
 }
 
@@ -127,6 +133,7 @@ static int start_thread(struct worker_thread *thread, struct error *err)
 		loop_free(host->loop);
 		return error_set(err, -ret, "%s", strerror(-ret));
 	}
+	list_add_tail(&thread->link, &engine.threads);
 	thread->stop.deliver = on_stop;
 	pthread_getcpuclockid(thread->worker.thread, &thread->cpu_clock);
 	worker_finish(&thread->worker, run_thread, on_thread_ended);
@@ -151,7 +158,7 @@ static void measure(struct media_worker *worker, u64 elapsed_ms)
 	cpu_us = (u64)cpu.tv_sec * MS_PER_S * US_PER_MS + (u64)cpu.tv_nsec / NS_PER_US;
 	used = MIN((cpu_us - thread->cpu_us) * MS_PER_S / elapsed_ms, ENGINE_CORE);
 	thread->cpu_us = cpu_us;
-	if (collect_counters(thread) && used >= CONTENDED)
+	if (stays_behind(thread))
 		used = MAX(used, CAPACITY);
 	worker->percent = (u32)MAX(used * 100 / MAX(worker->peak, MEASURABLE), 100);
 	worker->peak = worker->reserved;
@@ -212,14 +219,15 @@ void engine_status(struct engine_status *status)
 	*status = (struct engine_status){ .workers = worker_count(), .refused = engine.refused };
 	for (u32 i = 0; engine.workers && i < engine.count; i++) {
 		load += load_with(&engine.workers[i], 0);
-		if (!engine.workers[i].thread)
-			continue;
-		collect_counters(engine.workers[i].thread);
-		status->running++;
+		status->running += !!engine.workers[i].thread;
 	}
-	status->load_percent = (u32)(load * 100 / CAPACITY / engine.count);
+	status->load_percent = (u32)(load * 100 / CAPACITY / MAX(engine.count, 1));
 	status->late_frames = engine.late;
 	status->dropped_frames = engine.dropped;
+	list_for_each_entry(const struct worker_thread, thread, &engine.threads, link) {
+		status->late_frames += thread->host.frames.late;
+		status->dropped_frames += thread->host.frames.dropped;
+	}
 }
 
 static struct media_worker *choose(u32 cost)

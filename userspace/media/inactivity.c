@@ -8,19 +8,26 @@
 
 static void enter(struct inactivity *inactivity, enum peer_state state)
 {
-	u64 period = state == PEER_PAUSED ? PAUSE_TIMEOUT_MS : TIMEOUT_MS;
+	u64 period = loop_clock_ms(inactivity->loop,
+				   state == PEER_PAUSED ? PAUSE_TIMEOUT_MS : TIMEOUT_MS);
+	struct timer *timer = &inactivity->timer;
 
 	inactivity->state = state;
-	if (inactivity->watched && state != PEER_UNHEARD)
-		timer_start(&inactivity->timer, loop_clock_ms(inactivity->loop, period));
-	else
-		timer_stop(&inactivity->timer);
+	inactivity->deadline = timer->timers->now + period;
+	if (!inactivity->watched || state == PEER_UNHEARD)
+		timer_stop(timer);
+	else if (!timer_running(timer) || timer->due > inactivity->deadline)
+		timer_start(timer, period);
 }
 
 static void on_timeout(struct timer *timer)
 {
 	struct inactivity *inactivity = container_of(timer, struct inactivity, timer);
 
+	if (inactivity->deadline > timer->timers->now) {
+		timer_start(timer, inactivity->deadline - timer->timers->now);
+		return;
+	}
 	enter(inactivity, PEER_TIMED_OUT);
 	inactivity->timed_out(inactivity);
 }

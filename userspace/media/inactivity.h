@@ -20,6 +20,7 @@ struct inactivity {
 	struct loop *loop;
 	inactivity_fn *timed_out;
 	struct timer timer;
+	u64 deadline; /* not before the timer, which is not moved for each packet */
 	enum peer_state state;
 	bool watched;
 	bool sends_rtcp;

@@ -10,6 +10,24 @@
 /* So that a peer cannot fill the memory while the loop is busy. */
 #define MAX_WAITING_DIGITS 256
 
+struct news {
+	struct loop_message message;
+	struct remote *remote;
+	enum news_type {
+		NEWS_SOUND,
+		NEWS_DIGIT,
+		NEWS_DIGITS_DONE,
+		NEWS_TIMED_OUT,
+		NEWS_SOURCE
+	} type;
+	bool failed;
+	union {
+		struct error failure;
+		struct addr source;
+		char digit;
+	};
+};
+
 struct remote {
 	/* These never change. */
 	struct loop *loop;
@@ -24,6 +42,8 @@ struct remote {
 	struct stream_sockets to_close;
 	bool is_closing;
 
+	/* The loop waits for these, one of each at a time, so they must not need memory. */
+	struct news sound_opened, digits_done;
 	atomic_bool tells_of_source;
 	atomic_uint waiting_digits;
 	pthread_mutex_t lock;
@@ -53,24 +73,6 @@ struct order {
 		struct remote *other;
 		struct media_params params;
 		struct dtmf_sender digits;
-	};
-};
-
-struct news {
-	struct loop_message message;
-	struct remote *remote;
-	enum news_type {
-		NEWS_SOUND,
-		NEWS_DIGIT,
-		NEWS_DIGITS_DONE,
-		NEWS_TIMED_OUT,
-		NEWS_SOURCE
-	} type;
-	bool failed;
-	union {
-		struct error failure;
-		struct addr source;
-		char digit;
 	};
 };
 
@@ -108,10 +110,12 @@ static void report(const struct news *news)
 static void on_news(struct loop_message *message)
 {
 	struct news *news = container_of(message, struct news, message);
+	struct news copy = *news;
 
-	if (!news->remote->is_closing)
-		report(news);
-	free(news);
+	if (news->type != NEWS_SOUND && news->type != NEWS_DIGITS_DONE)
+		free(news);
+	if (!copy.remote->is_closing)
+		report(&copy);
 }
 
 static void on_counted(struct channel *channel)
@@ -123,17 +127,22 @@ static void on_counted(struct channel *channel)
 	pthread_mutex_unlock(&remote->lock);
 }
 
+static void tell_in(struct news *news, struct channel *channel, const struct news *content)
+{
+	*news = *content;
+	news->message.deliver = on_news;
+	news->remote = remote_of(channel);
+	on_counted(channel);
+	loop_post(news->remote->loop, &news->message);
+}
+
 static bool tell(struct channel *channel, const struct news *content)
 {
 	struct news *news = malloc(sizeof(*news));
 
 	if (!news)
 		return false;
-	*news = *content;
-	news->message.deliver = on_news;
-	news->remote = remote_of(channel);
-	on_counted(channel);
-	loop_post(news->remote->loop, &news->message);
+	tell_in(news, channel, content);
 	return true;
 }
 
@@ -143,7 +152,7 @@ static void on_sound_opened(struct channel *channel, const struct error *failure
 
 	if (failure)
 		news.failure = *failure;
-	tell(channel, &news);
+	tell_in(&remote_of(channel)->sound_opened, channel, &news);
 }
 
 static void on_digit(struct channel *channel, char digit)
@@ -157,7 +166,8 @@ static void on_digit(struct channel *channel, char digit)
 
 static void on_digits_done(struct channel *channel, bool all)
 {
-	tell(channel, &(struct news){ .type = NEWS_DIGITS_DONE, .failed = !all });
+	tell_in(&remote_of(channel)->digits_done, channel,
+		&(struct news){ .type = NEWS_DIGITS_DONE, .failed = !all });
 }
 
 static void on_timed_out(struct channel *channel)

@@ -10,13 +10,12 @@
 
 /* In millionths of a core, as measured on the machine of Documentation/performance.md. */
 #define PACKETS_COST 300
-#define RESAMPLER_COST 300
+#define RESAMPLER_COST 200
 static const struct {
 	u32 encoder, decoder;
 } codec_costs[CODEC_COUNT] = {
-	[CODEC_AMR_WB] = { 7500, 2000 }, [CODEC_AMR] = { 3500, 600 },
-	[CODEC_PCMU] = { 100, 100 },	 [CODEC_PCMA] = { 100, 100 },
-	[CODEC_G722] = { 1200, 1000 },	 [CODEC_OPUS] = { 5000, 800 },
+	[CODEC_AMR_WB] = { 9600, 2200 }, [CODEC_AMR] = { 3600, 900 }, [CODEC_PCMU] = { 100, 100 },
+	[CODEC_PCMA] = { 100, 100 },	 [CODEC_G722] = { 900, 600 }, [CODEC_OPUS] = { 4600, 600 },
 };
 
 /* What is reckoned with until there is an agreement. */

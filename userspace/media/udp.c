@@ -72,6 +72,14 @@ void udp_drain(const struct udp_socket *sock)
 		stale++;
 }
 
+/* By edges, or the kernel would ask each socket twice for each packet. */
+static int control(struct udp_port *port, int operation)
+{
+	struct epoll_event event = { .events = EPOLLIN | EPOLLET, .data.ptr = port };
+
+	return epoll_ctl(port->poller->watch.fd, operation, port->socket.fd, &event) ? -errno : 0;
+}
+
 /* One that is too long is handed on as an empty one, which no parser takes. True if more may wait. */
 static bool serve_port(struct udp_port *port)
 {
@@ -94,7 +102,8 @@ static bool serve_port(struct udp_port *port)
 
 		port->receive(port, (struct str){ data[i], len }, &from[i]);
 	}
-	return count == DATAGRAMS_AT_ONCE;
+	/* The rest waits until the other ports have had their turn. */
+	return count == DATAGRAMS_AT_ONCE && !control(port, EPOLL_CTL_MOD);
 }
 
 static void serve_ports(struct udp_poller *poller)
@@ -144,13 +153,13 @@ void udp_poller_close(struct udp_poller *poller)
 
 int udp_listen(struct udp_port *port, bool listen)
 {
-	struct epoll_event event = { .events = EPOLLIN, .data.ptr = port };
+	int ret;
 
 	if (listen == port->listening)
 		return 0;
-	if (epoll_ctl(port->poller->watch.fd, listen ? EPOLL_CTL_ADD : EPOLL_CTL_DEL,
-		      port->socket.fd, &event))
-		return -errno;
+	ret = control(port, listen ? EPOLL_CTL_ADD : EPOLL_CTL_DEL);
+	if (ret)
+		return ret;
 	port->listening = listen;
 	if (listen)
 		port->poller->ports++;
