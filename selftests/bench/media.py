@@ -87,9 +87,10 @@ def fill(options: Options, workers: int) -> Full:
             time.sleep(SECONDS / PROBES)
         seconds = time.monotonic() - began
         late = rig.counter("media_late_frames") - late
-        return Full(calls, (rig.usage.cpu_seconds - cpu) / seconds,
-                    late / (calls * PACKETS_A_SECOND * seconds),
-                    rig.counter("media_dropped_frames"), sorted(waits)[PROBES * 99 // 100])
+        cores = (rig.usage.cpu_seconds - cpu) / seconds
+        dropped = rig.counter("media_dropped_frames")
+    return Full(calls, cores, late / (calls * PACKETS_A_SECOND * seconds), dropped,
+                sorted(waits)[PROBES * 99 // 100])
 
 
 def transcoding(options: Options) -> Iterator[Figure | str]:
