@@ -43,6 +43,8 @@ class Soak:
         self.datapath = datapath
         self.probe = Probe(network.binaries, network.directory)
         network.environment |= self.probe.environment
+        # glibc would keep a block for each media worker that has ever run at the same time.
+        network.environment["GLIBC_TUNABLES"] = "glibc.pthread.stack_cache_size=0"
         self.pool = range(ues - max(ues // TRUNK_UE_SHARE, 1), ues)
         self.pbx = network.enter_context(closing(Pbx(network)))
         network.sections["trunk soak"] = {**KEYS, "ue": ", ".join(map(imsi, self.pool))}
