@@ -15,7 +15,7 @@ from pathlib import Path
 from conformance.runner import attempt
 
 from . import with_kamailio, with_sound, with_peers  # noqa: F401 (they register their cases)
-from . import with_services, with_load  # noqa: F401 (likewise)
+from . import with_services, with_load, with_trunk  # noqa: F401 (likewise)
 from . import tshark
 from .bench import Bench
 from .case import CASES, Case, report

@@ -45,9 +45,13 @@ class Bench:
     def new_phone(self, access: Access, account: Account | None = None, **settings: str) -> Phone:
         account = account or self.core.hss.provision()
         phone = Phone(self.binaries, self.directory / account.number, access, account, settings)
-        self._stack.callback(phone.daemon.close)
-        self.phones.append(phone)
+        self.adopt(phone)
         return phone
+
+    def adopt(self, *phones: Phone) -> None:
+        """The UEs of one imsd: it ends with the run, and their keys and its log are saved."""
+        self._stack.callback(phones[0].daemon.close)
+        self.phones += phones
 
     def phone(self, access: Access, **settings: str) -> Phone:
         """A registered phone, which later cases use again: the P-CSCF has only so many SAs."""

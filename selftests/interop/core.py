@@ -25,6 +25,7 @@ from .process import PEERS, Process
 DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"
 P_CSCF, S_CSCF, HSS, SMS_CENTRE, OUTSIDE = HOSTS = [f"198.51.100.{n}" for n in range(1, 6)]
 UES = ipaddress.ip_network("192.0.2.0/24")
+TRUNK = "203.0.113.1"  # in the left namespace
 MAC = "02:00:00:00:00:01"  # at both ends of a link, which then needs no ARP
 PLACEHOLDERS = {"P_CSCF": P_CSCF, "S_CSCF": S_CSCF, "HSS_HOST": HSS, "SMS_CENTRE": SMS_CENTRE,
                 "OUTSIDE": OUTSIDE, "HOME_DOMAIN": DOMAIN}

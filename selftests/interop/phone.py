@@ -91,3 +91,13 @@ class Phone:
                          for address, end in ((self.address, "u"), (P_CSCF, "p")))
             self.sets.setdefault(sa["id"], SaSet(sa["id"], ue, pcscf, sa["alg"], sa["ealg"],
                                                  keys.ck, keys.ik))
+
+
+class Member(Phone):
+    """One of several UEs in an imsd."""
+
+    def __init__(self, account: Account, address: str, daemon: Daemon) -> None:
+        self._attach(account, address, daemon)
+
+    def start(self, verb: str, **arguments: object) -> Command:
+        return super().start(verb, ue=self.account.imsi, **arguments)

@@ -10,14 +10,14 @@ from pathlib import Path
 from lab import require
 
 from .case import Case, Shown
-from .core import UES
+from .core import TRUNK, UES
 
 Packet = dict[str, list[str]]
 
 PACKINGS = {"octet-aligned": "RFC 3267 octet aligned",
             "bandwidth-efficient": "RFC 3267 BW-efficient"}
 FIELDS = ("frame.number", "frame.protocols", "esp.icv_good", "sip.Method", "_ws.malformed",
-          "_ws.expert.group", "_ws.expert.severity", "_ws.expert.message")
+          "ip.src", "_ws.expert.group", "_ws.expert.severity", "_ws.expert.message")
 # From Wireshark's epan/proto.h. Remarks on sequence are about the network, not about a packet.
 WARNING, SEQUENCE = 0x600000, 0x2000000
 # tshark 4.0 reads the SIP header as a string that runs on into the body, where an SMS has NULs.
@@ -39,7 +39,8 @@ def dissect(capture: Path, shown: str, fields: Iterable[str], *preferences: str)
 
 
 def check(case: Case, out: Path) -> None:
-    packets = dissect(out / f"{case.name}.pcap", f"ip.src#1 == {UES} && !icmp", case.shown,
+    ours = f"(ip.src#1 == {UES} || ip.src#1 == {TRUNK}) && !icmp"
+    packets = dissect(out / f"{case.name}.pcap", ours, case.shown,
                       f"amr.encoding.version:{PACKINGS[case.packing or 'octet-aligned']}")
     for packet in packets:
         check_form(packet)
@@ -71,6 +72,6 @@ def _check_protection(case: Case, packet: Packet) -> None:
 
     protocols = packet["frame.protocols"]
     need(protocols[-2:] != ["udp", "data"], "a datagram of no known protocol")
-    if "sip" in protocols:
+    if "sip" in protocols and packet["ip.src"] != [TRUNK]:
         need("esp" in protocols or packet.get("sip.Method") == ["REGISTER"], "SIP in clear")
         need(case.transport in ("", *protocols), f"SIP that is not over {case.transport}")

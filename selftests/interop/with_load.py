@@ -6,26 +6,15 @@ import subprocess
 from contextlib import closing
 
 from lab import require
-from lab.daemon import Command, Daemon, Settings
+from lab.daemon import Daemon, Settings
 
 from .bench import TRANSPORTS, Bench
 from .case import add
 from .core import P_CSCF
-from .hss import Account
-from .phone import Phone
+from .phone import Member
 
 UES = 4
 CALLS = 6
-
-
-class Member(Phone):
-    """One of several UEs in an imsd."""
-
-    def __init__(self, account: Account, address: str, daemon: Daemon) -> None:
-        self._attach(account, address, daemon)
-
-    def start(self, verb: str, **arguments: object) -> Command:
-        return super().start(verb, ue=self.account.imsi, **arguments)
 
 
 def load(bench: Bench) -> None:
@@ -52,7 +41,8 @@ def load(bench: Bench) -> None:
         members = [Member(account, address, daemon) for account, address in accounts]
         bench.phones += members
         run("register", UES)
-        run("call", CALLS, "--hold", "2", "--max-loss", "20", "--html", str(bench.out / "load.html"))
+        run("call", CALLS, "--hold", "2", "--max-loss", "20",
+            "--html", str(bench.out / "load.html"))
         run("reauthenticate", UES)
         members[0].stop()
 
