@@ -49,9 +49,10 @@ class Soak:
         self.pbx = network.enter_context(closing(Pbx(network)))
         network.sections["trunk soak"] = {**KEYS, "ue": ", ".join(map(imsi, self.pool))}
         # The pool has no auto_answer, which would keep its calls from the trunk.
-        network.sections |= {f"ue {imsi(n)}": {
-            "imsi": imsi(n), "k": key(n), "opc": bytes(16).hex(), "pcscf": host(network.address),
-            "tcp_switch": "no", **settings} for n in self.pool}
+        for n in self.pool:
+            account: Settings = {"imsi": imsi(n), "k": key(n), "opc": bytes(16).hex(),
+                                 "pcscf": host(network.address), "tcp_switch": "no"}
+            network.sections[f"ue {imsi(n)}"] = {**account, **settings}
         self.crowd = Crowd(network, self.pool.start, {"datapath": datapath}, auto_answer="yes",
                            **settings)
         self.crowd.count = ues
