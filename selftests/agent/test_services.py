@@ -315,6 +315,17 @@ class Transferee(ServiceTest):
         self.agree(Dialog.of(self.ue.answer(invite)), "sendonly")
         self.told(remote=CAROL, holding=True)
 
+    def test_so_does_a_hold_that_the_transferor_has_yet_to_answer(self):
+        for bye_first in (False, True):
+            with self.subTest(bye_first=bye_first):
+                dialog, _, invite = self.begin()
+                hold = self.ue.command("hold")
+                self.ue.reply(self.within(dialog, "INVITE"), 100)
+                if bye_first:
+                    self.ue.release(dialog)
+                self.agree(Dialog.of(self.ue.answer(invite)), "sendonly")
+                self.ue.lab.succeeds(hold)
+
     def test_a_refusal_leaves_the_call_and_a_380_dials_nothing(self):
         dialog, refer, invite = self.begin()
         self.ue.reply(invite, 380, {"Content-Type": "application/3gpp-ims+xml"},

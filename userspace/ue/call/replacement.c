@@ -16,6 +16,7 @@ struct replacement {
 	struct timer ring;
 	const char *remote, *name, *referred_by; /* they change places with the call's */
 	struct str headers; /* for a transferee's INVITE */
+	bool holding; /* what the user last asked of the session that it took over from */
 };
 
 static bool has_taken_over(const struct replacement *next)
@@ -44,9 +45,11 @@ static void exchange(const char **a, const char **b)
 	*b = first;
 }
 
-static void take_over(struct replacement *next)
+/* Returns the session that the call had. */
+static struct sip_session *take_over(struct replacement *next)
 {
 	struct call *call = next->call;
+	struct sip_session *last = call->session;
 
 	ua_log(INFO, call_ua(call), "call %u goes from %s to %s", call->info.id, call->info.remote,
 	       next->remote);
@@ -55,6 +58,8 @@ static void take_over(struct replacement *next)
 	exchange(&call->info.referred_by, &next->referred_by);
 	call->info.conference = false;
 	call->session = next->session;
+	next->holding = sip_session_is_holding(last);
+	return last;
 }
 
 static void ignore_progress(void *call, u16 status)
@@ -82,13 +87,12 @@ static void on_confirmed(void *ctx, u16 status)
 {
 	struct replacement *next = ctx;
 	struct call *call = next->call;
-	bool holding = call->info.holding; /* the user may have changed that meanwhile */
+	bool holding;
 
 	sip_referral_report(&next->referral, 200);
-	if (!has_taken_over(next)) {
-		sip_session_abandon(call->session, 480);
-		take_over(next);
-	}
+	if (!has_taken_over(next))
+		sip_session_abandon(take_over(next), 480);
+	holding = next->holding;
 	hand_to_call(next);
 	replacement_free(next);
 	call_on_confirmed(call, status);
@@ -206,8 +210,7 @@ bool replacement_outlives(struct call *call)
 	list_for_each_entry(struct service, service, &call->calls->services, link) {
 		if (service->ops != &service_ops || !service_involves(service, call->info.id))
 			continue;
-		sip_session_free(call->session);
-		take_over(container_of(service, struct replacement, service));
+		sip_session_free(take_over(container_of(service, struct replacement, service)));
 		voice_review(call);
 		call_announce(call, false, 0, NULL);
 		return true;
