@@ -7,6 +7,7 @@ import subprocess
 import time
 
 from lab import sms
+from lab.dialog import ALTERNATIVE_SERVICE
 from lab.gateway import Gateway
 from lab.proxy import Proxy
 from lab.tests.common import PATIENT_T1
@@ -69,6 +70,13 @@ class Crowded(AgentTest):
         for sample in report["series"]:
             due = min(1 + 25 * (sample["elapsed_ms"] / 1000) ** 2, 100)
             self.assertAlmostEqual(sample["begun"] + sample["waiting"], due, delta=1.2)
+
+    def test_a_count_that_ends_first_cuts_the_plan_short(self):
+        crowd = self.crowd(2)
+        for rate, planned in (("100", 100), ("0..60000", 10)):
+            status, report = run_load(crowd, "reauthenticate", "--rate", rate, "--count", 2,
+                                      "--duration", 600, "--min-rate", 0.1)
+            self.assertEqual((status, report["planned_rate"]), (0, planned), report)
 
     def test_each_threshold_sets_the_exit_status(self):
         crowd = self.crowd(2)
@@ -236,6 +244,48 @@ class Scripted(AgentTest):
         rtp = self.call_each_other("--max-loss", 50)["rtp"]
         self.assertEqual((rtp["streams"], rtp["silent"], rtp["jitter"]["count"]), (4, 0, 4))
         self.assertGreater(rtp["received"], 20)
+
+    def test_a_callee_answers_once_its_preconditions_are_met(self):
+        def forward(ue, message):
+            if message.summary == "INVITE":
+                offers.append(message.body)
+                message.body = message.body.replace(b"curr:qos local sendrecv",
+                                                    b"curr:qos local none")
+            elif message.summary == "PRACK" and offers:
+                message.raw = message.raw.replace(b"RAck:", b"c: application/sdp\r\nRAck:")
+                message.body = offers.pop()
+            if message.status != 100 and message.method != "NOTIFY":
+                statuses.append(proxy.forward(message).status)
+
+        offers, statuses = [], []
+        ues = self.ues(2, preconditions="yes")
+        proxy = Proxy(*ues, rewrite=lambda message: message.body)
+        _, report = self.load(ues[0].lab, forward, "call", "--count", 1, "--hold", 0,
+                              "--timeout", 10)
+        self.assertIn(183, statuses)
+        self.assertEqual(counts(report), (1, 1, 0, 0), report)
+
+    def test_a_stop_hangs_up_the_callee_though_the_callers_bye_is_lost(self):
+        caller, callee = self.ues(2)
+        proxy = Proxy(caller, callee)
+        command = caller.lab.command("load", plan={"scenario": "call", "count": 1, "hold": 600})
+        invite = proxy.forward(caller.expect("INVITE"))
+        proxy.forward(callee.expect(180, invite))
+        proxy.forward(callee.expect(200, invite))
+        proxy.forward(caller.expect("ACK"))
+        command.socket.close()
+        lost = caller.expect("BYE")
+        callee.reply(callee.expect("BYE", within=20), 200)
+        caller.reply(lost, 200)
+
+    def test_a_380_dials_no_emergency_call(self):
+        def divert(ue, message):
+            if message.method == "INVITE":
+                ue.reply(message, 380, {"Content-Type": "application/3gpp-ims+xml"},
+                         ALTERNATIVE_SERVICE)
+
+        _, report = self.load(self.ues(1)[0].lab, divert, "call", *FAR, "--count", 1)
+        self.assertEqual(causes(report), {"answer: 380 Alternative Service": 1})
 
     def test_without_rtp_none_is_sent(self):
         [ue] = self.ues(1)

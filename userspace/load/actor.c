@@ -227,8 +227,7 @@ static void answer(struct actor *actor)
 {
 	struct error unused;
 
-	if (!actor->cast->plan.rtp)
-		ue_mute(actor->ue, actor->id);
+	ue_mark_test_call(actor->ue, actor->id, !actor->cast->plan.rtp);
 	/* It fails where auto_answer was first. Any other failure is the caller's to count. */
 	ue_answer(actor->ue, &actor->id, NULL, &unused);
 }
@@ -248,16 +247,17 @@ static void observe_call(struct actor *actor, const struct ue_event *event)
 	const struct call_info *call = &event->call;
 
 	if (actor->stage == ACTOR_CALLED && !actor->id && call->incoming &&
-	    call->state <= CALL_ANSWERING) {
+	    call->state <= CALL_ANSWERING)
 		actor->id = call->id;
-		if (actor->partner)
-			later(actor, 0, answer);
-	}
 	if (call->id != actor->id)
 		return;
 	actor->answered |= call->state == CALL_ACTIVE;
 	if (call->state == CALL_ENDED) {
 		observe_call_ended(actor, event);
+	} else if (actor->stage == ACTOR_CALLED && call->state == CALL_RINGING && actor->partner &&
+		   !actor->rang) {
+		actor->rang = true;
+		later(actor, 0, answer);
 	} else if (actor->stage == ACTOR_ASKING && call->state == CALL_RINGING && !actor->rang) {
 		actor->rang = true;
 		cast_note_latency(actor->cast, STEP_RINGING, actor->since_us);
@@ -306,8 +306,8 @@ static int call(struct actor *actor, struct error *err)
 	buf_add_str(&to, actor->partner ? ue_number(actor->partner->ue) : str_from(plan->to));
 	ret = to.data ? ue_call(actor->ue, to.data, false, NULL, &actor->id, err) :
 			error_set(err, ENOENT, "the UE to call has no number");
-	if (!ret && !plan->rtp)
-		ue_mute(actor->ue, actor->id);
+	if (!ret)
+		ue_mark_test_call(actor->ue, actor->id, !plan->rtp);
 	buf_free(&to);
 	return ret;
 }
@@ -365,6 +365,8 @@ void actor_restore(struct actor *actor)
 {
 	struct cast *cast = actor->cast;
 
+	if (actor->stage == ACTOR_CALLED)
+		hang_up(actor);
 	if (actor->ue && registers(actor) && !actor->was_idle &&
 	    cast->ops->may_register(cast->ctx, actor->ue))
 		ue_register(actor->ue);

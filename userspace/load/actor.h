@@ -56,7 +56,7 @@ void actor_begin(struct actor *actor, struct actor *callee, u64 due_us);
 void actor_observe(struct actor *actor, const struct ue_event *event);
 /* Ends a call early, which is no failure. */
 void actor_stop(struct actor *actor);
-/* A UE that was to be registered before the load is so again. */
+/* A UE that was to be registered before the load is so again, and one that was called hangs up. */
 void actor_restore(struct actor *actor);
 
 #endif

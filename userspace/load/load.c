@@ -44,6 +44,11 @@ static double slope(const struct load_plan *plan)
 	return (plan->final_rate - plan->rate) / plan->seconds;
 }
 
+static double rate_after(const struct load_plan *plan, double requests)
+{
+	return sqrt(MAX(plan->rate * plan->rate + 2 * slope(plan) * requests, 0));
+}
+
 /* The integral of the rate. */
 static u32 due_by(const struct load *load, u64 now_us)
 {
@@ -59,7 +64,7 @@ static u32 due_by(const struct load *load, u64 now_us)
 static u64 due_us(const struct load *load, u32 index)
 {
 	const struct load_plan *plan = &load->cast.plan;
-	double rate = sqrt(MAX(plan->rate * plan->rate + 2 * slope(plan) * index, 0));
+	double rate = rate_after(plan, index);
 
 	return load->start_us + (index ? (u64)(2 * US_PER_S * index / (plan->rate + rate)) : 0);
 }
@@ -200,6 +205,13 @@ void load_observe(struct load *load, const struct ue *ue, const struct ue_event 
 		actor_observe(*found, event);
 }
 
+/* The ramp keeps its slope, and ends where it has made @count requests. */
+static void cut_short(struct load_plan *plan, double count)
+{
+	plan->final_rate = rate_after(plan, count);
+	plan->seconds = 2 * count / (plan->rate + plan->final_rate);
+}
+
 /* Gives the plan whichever of its bounds it lacks. */
 static int bound(struct load_plan *plan, size_t ues, struct error *err)
 {
@@ -211,6 +223,8 @@ static int bound(struct load_plan *plan, size_t ues, struct error *err)
 		plan->seconds = count / mean;
 	else if (!count || count > mean * plan->seconds)
 		count = MAX(round(mean * plan->seconds), 1);
+	else
+		cut_short(plan, count);
 	if (plan->seconds > MAX_SECONDS || count > MAX_REQUESTS)
 		return error_set(err, EINVAL,
 				 "a load lasts at most 7 days, and has at most 10^9 requests");

@@ -66,8 +66,8 @@ int ue_answer(struct ue *ue, u32 *id, const struct sound_spec *sound, struct err
 /* @status refuses a ringing call; 0 for the usual one. */
 int ue_hangup(struct ue *ue, u32 *id, u16 status, struct error *err);
 int ue_hold(struct ue *ue, u32 *id, bool hold, bool by_update, struct error *err);
-/* The call sends no RTP from now on, without a word in its SDP. */
-void ue_mute(struct ue *ue, u32 call);
+/* No 380 makes it an emergency call. If @muted it sends no RTP, without a word in its SDP. */
+void ue_mark_test_call(struct ue *ue, u32 call, bool muted);
 /* For a ringing call, with a bridge as its @sound. The answer keeps that. */
 int ue_send_early_media(struct ue *ue, u32 call, const struct sound_spec *sound, struct error *err);
 /* It ends as the request @id. */

@@ -76,9 +76,9 @@ bool ue_is_emergency_target(struct ue *ue, const char *target)
 	return calls_is_emergency_target(ue->calls, target);
 }
 
-void ue_mute(struct ue *ue, u32 call)
+void ue_mark_test_call(struct ue *ue, u32 call, bool muted)
 {
-	calls_mute(ue->calls, call);
+	calls_mark_test(ue->calls, call, muted);
 }
 
 int ue_call(struct ue *ue, const char *target, bool anonymous, const struct sound_spec *sound,

@@ -53,7 +53,7 @@ struct call {
 	struct call_info info; /* as the user was last told */
 	struct media_params told; /* likewise */
 	bool anonymous;
-	bool muted;
+	bool is_test, muted;
 	bool bridged; /* to a trunk, which then has the say */
 	bool has_sound; /* from an answer that another call has held up */
 	struct timer ring;

@@ -166,14 +166,15 @@ int calls_send_early_media(struct calls *calls, u32 id, const struct sound_spec 
 	return ret ? ret : callee_send_early_media(call, sound, err);
 }
 
-void calls_mute(struct calls *calls, u32 id)
+void calls_mark_test(struct calls *calls, u32 id, bool muted)
 {
 	struct error unused;
 	struct call *call;
 
 	if (choose(calls, &id, NULL, "call", &call, &unused))
 		return;
-	call->muted = true;
+	call->is_test = true;
+	call->muted = muted;
 	voice_review(call);
 }
 

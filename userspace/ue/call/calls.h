@@ -12,7 +12,7 @@ struct calls *calls_new(struct ua *ua, struct registration *registration);
 void calls_free(struct calls *calls);
 
 bool calls_is_emergency_target(struct calls *calls, const char *target);
-void calls_mute(struct calls *calls, u32 id);
+void calls_mark_test(struct calls *calls, u32 id, bool muted);
 int calls_dial(struct calls *calls, const char *target, bool anonymous,
 	       const struct sound_spec *sound, u32 *id, struct error *err);
 int calls_answer(struct calls *calls, u32 *id, const struct sound_spec *sound, struct error *err);
