@@ -19,8 +19,9 @@ FAR = ("--to", "sip:far@ims.example")
 
 
 def run_load(crowd, *arguments):
-    result = subprocess.run([crowd.network.binaries / "imsctl", "-s", crowd.daemon.control, "--json",
-                             "load", *map(str, arguments)], capture_output=True, timeout=600)
+    result = subprocess.run([crowd.network.binaries / "imsctl", "-s", crowd.daemon.control,
+                             "--json", "load", *map(str, arguments)],
+                            capture_output=True, timeout=600)
     return result.returncode, json.loads(result.stdout)
 
 
@@ -64,7 +65,8 @@ class Crowded(AgentTest):
     def test_a_ramp_is_never_ahead_of_its_integral(self):
         status, report = run_load(self.crowd(20), "call", *FAR, "--rate", "0..100", "--duration", 2,
                                   "--hold", 0, "--no-rtp")
-        self.assertEqual((status, counts(report), report["planned_rate"]), (0, (100, 100, 0, 0), 50))
+        self.assertEqual((status, counts(report), report["planned_rate"]),
+                         (0, (100, 100, 0, 0), 50))
         self.assertLessEqual(report["rate"], 50)
         self.assertGreater(len(report["series"]), 1)
         for sample in report["series"]:
@@ -117,8 +119,8 @@ class Crowded(AgentTest):
 
     def endless(self, crowd):
         process = self.enterContext(subprocess.Popen(
-            [crowd.network.binaries / "imsctl", "-s", crowd.daemon.control, "--json", "load", "call",
-             *FAR, "--duration", "600", "--hold", "600"],
+            [crowd.network.binaries / "imsctl", "-s", crowd.daemon.control, "--json", "load",
+             "call", *FAR, "--duration", "600", "--hold", "600"],
             stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
         self.addCleanup(process.kill)
         self.await_calls(crowd, crowd.count)
