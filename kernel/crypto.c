@@ -120,6 +120,7 @@ int ims_crypto_init(struct ims_crypto *crypto, const struct esp_suite *suite, co
 
 	*crypto = (struct ims_crypto){
 		.icv_len = suite->icv_len,
+		.encrypts_iv = suite->ealg == IMS_EALG_AES_CBC,
 		.softirq_max = suite->ealg == IMS_EALG_DES_EDE3_CBC ? DES_SOFTIRQ_MAX : UINT_MAX,
 	};
 	if (is_hmac_only(suite))
@@ -227,7 +228,13 @@ static int aead_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool s
 	request->skb = skb;
 	request->done = done;
 	sg_init_one(&request->sg, packet, len);
-	memcpy(request->iv, packet + ESP_HEADER_LEN, head - ESP_HEADER_LEN);
+	if (seal && crypto->encrypts_iv) {
+		/* As CBC's first block, the nonce comes out as the IV of the rest (SP 800-38A C). */
+		head = ESP_HEADER_LEN;
+		memset(request->iv, 0, sizeof(request->iv));
+	} else {
+		memcpy(request->iv, packet + ESP_HEADER_LEN, head - ESP_HEADER_LEN);
+	}
 
 	aead_request_set_tfm(&request->aead, aead);
 	aead_request_set_callback(&request->aead, 0, driver_done, request);

@@ -13,6 +13,7 @@ struct ims_crypto {
 	struct crypto_shash *hmac;
 	struct crypto_aead *aead;
 	unsigned int icv_len;
+	bool encrypts_iv; /* a packet to seal has a nonce where its IV will be */
 	unsigned int softirq_max; /* a longer packet is opened by the worker */
 };
 

@@ -75,17 +75,18 @@ static int next_sequence(struct ims_pair *pair, u32 *sequence)
 static void write_iv(const struct ims_pair *pair, u8 *packet)
 {
 	const struct esp_suite *suite = pair->set->suite;
-	unsigned int i;
+	u8 *iv = packet + ESP_HEADER_LEN;
+	u64 random;
 
 	if (suite->counter_iv) {
 		esp_set_counter_iv(packet, pair->set->iv_seed, ims_pair_sa(pair));
-		return;
-	}
-	/* As strong as get_random_bytes(), and batched. */
-	for (i = 0; i < suite->iv_len; i += sizeof(u64)) {
-		u64 random = get_random_u64();
-
-		memcpy(packet + ESP_HEADER_LEN + i, &random, sizeof(random));
+	} else if (pair->set->crypto.encrypts_iv) {
+		memset(iv, 0, suite->iv_len);
+		esp_set_counter_iv(packet, pair->set->iv_seed, ims_pair_sa(pair));
+	} else if (suite->iv_len) {
+		/* A block of 3DES costs more than this, which is get_random_bytes() batched. */
+		random = get_random_u64();
+		memcpy(iv, &random, sizeof(random));
 	}
 }
 
