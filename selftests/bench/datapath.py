@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .figure import Figure, Options, Target, Unavailable
+from .flows import published, recorded
 
 # The guest has no udev, which on a real machine loads the drivers that suit the CPU.
 IN_GUEST = """
@@ -20,16 +21,19 @@ AGAINST = {"esp": "XFRM", "sigcomp": "XFRM and the UDVM in userspace", "sets": "
 NS_PER_S = 1e9
 
 
-def own_flow(options: Options, directory: Path) -> list[Path]:
-    """What the P-CSCF sends in the published flow, as our compressor would send it."""
-    vectors = Path(os.environ.get("IMS_VECTORS", "../shared/vectors"))
-    messages = sorted(vectors.glob("sip-flow/*-down.sip"))
-    if not messages:
-        return []
-    flow = directory / "sip-flow"
-    flow.write_bytes(subprocess.check_output([options.bin / "imsctl", "sigcomp", "compress",
-                                              *messages]))
-    return [flow]
+def own_flow(options: Options, directory: Path) -> Path:
+    """What the P-CSCF sends in the published flow, or else the lab, as our compressor would."""
+    try:
+        flow = published()
+    except Unavailable:
+        flow = recorded(options.bin)
+    paths = {directory / f"{n}.sip": data for n, (up, data) in enumerate(flow.messages) if not up}
+    for path, data in paths.items():
+        path.write_bytes(data)
+    stream = directory / flow.name
+    stream.write_bytes(subprocess.check_output([options.bin / "imsctl", "sigcomp", "compress",
+                                                *paths]))
+    return stream
 
 
 def timed(kind: str, what: str, ours: Sequence[float], theirs: Sequence[float]) -> Figure:
@@ -66,9 +70,11 @@ def measure(options: Options) -> Iterator[Figure | str]:
     if os.uname().machine != "x86_64":
         raise Unavailable("the guest needs an amd64 machine")
     with tempfile.TemporaryDirectory() as directory:
-        flows = own_flow(options, Path(directory))
-        if not flows:
-            yield "SKIPPED: from the wire to plain SIP, since sip-flow is not in $IMS_VECTORS"
+        flows = []
+        try:
+            flows.append(own_flow(options, Path(directory)))
+        except Unavailable as reason:
+            yield f"SKIPPED: from the wire to plain SIP, since {reason}"
         flows += [stream.resolve() for stream in options.streams]
         yield from boot(options, flows, count=False)
         yield "The same in guest instructions for each packet, which the host's load cannot change:"
