@@ -111,6 +111,13 @@ class Crowded(AgentTest):
         self.assertEqual(crowd.ask("stats")["agent"]["calls_placed"], 0)
         self.assertEqual(crowd.network.tell("count")["authenticated"], 1)
 
+    def test_a_ue_that_cannot_begin_does_not_take_all_the_requests(self):
+        crowd = self.crowd(2)
+        crowd.ask("call", ue=crowd.ask("status")["ues"][0]["name"], uri=FAR[1])
+        _, report = run_load(crowd, "call", *FAR, "--count", 20, "--rate", 1000, "--hold", 0)
+        self.assertEqual(list(causes(report)), ["answer: the UE is in another call"])
+        self.assertLessEqual(report["failed"], 1 + report["elapsed_ms"] // 1000)
+
     def await_calls(self, crowd, count):
         deadline = time.time() + 60
         while crowd.ask("stats")["summary"]["calls"] != count:

@@ -252,6 +252,8 @@ static json_t *judge(const struct load_options *load, json_t *report)
 		json_array_append_new(missed,
 				      json_sprintf("99 %% took up to %g ms, above --max-p99 %g",
 						   p99, load->max_p99));
+	if (!step && !isnan(load->max_p99))
+		json_array_append_new(missed, json_string("no latency was measured for --max-p99"));
 	if (loss > load->max_loss)
 		json_array_append_new(missed,
 				      json_sprintf("%.3g %% of RTP was lost, above --max-loss %g",

@@ -6,6 +6,7 @@
 #include "media/stream.h"
 
 #define SMS_TEXT "This is a load test."
+#define REST_MS 1000
 #define NO_OUTCOME "no outcome within the timeout"
 
 u64 load_now_us(void)
@@ -274,7 +275,7 @@ void actor_observe(struct actor *actor, const struct ue_event *event)
 		fail(actor, "the UE has been stopped");
 		finish(actor, ACTOR_RETIRED);
 		actor->ue = NULL;
-	} else if (actor->stage == ACTOR_FREE || actor->stage == ACTOR_RETIRED) {
+	} else if (actor->stage == ACTOR_FREE || actor->stage >= ACTOR_RESTING) {
 		return;
 	} else if (event->type == UE_EVENT_REGISTRATION && registers(actor)) {
 		observe_registration(actor, event);
@@ -335,6 +336,11 @@ static int ask(struct actor *actor, struct error *err)
 	return 0;
 }
 
+static void wake(struct actor *actor)
+{
+	finish(actor, ACTOR_FREE);
+}
+
 void actor_begin(struct actor *actor, struct actor *callee, u64 due_us)
 {
 	struct error err;
@@ -347,7 +353,8 @@ void actor_begin(struct actor *actor, struct actor *callee, u64 due_us)
 	later(actor, actor->cast->plan.timeout_ms, on_timeout);
 	if (ask(actor, &err)) {
 		fail(actor, err.text);
-		finish(actor, ACTOR_FREE);
+		finish(actor, ACTOR_RESTING);
+		later(actor, REST_MS, wake);
 	}
 }
 

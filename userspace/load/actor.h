@@ -12,6 +12,7 @@ enum actor_stage {
 	ACTOR_TALKING,
 	ACTOR_ENDING, /* it hangs up or deregisters */
 	ACTOR_CALLED, /* by another actor */
+	ACTOR_RESTING, /* it could not begin, and would fail all that wait if it were free at once */
 	ACTOR_RETIRED,
 };
 

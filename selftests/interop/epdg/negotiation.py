@@ -103,8 +103,8 @@ def fragments(run: Run) -> None:
 
 def rekeys(starter: str, esp: str, run: Run) -> None:
     """Under a call and a stream of requests, of which none may need repeating."""
-    network = Network(run, policy=Policy("aes128-sha256-ecp256", esp), clock_rate=20,
-                      t1=PATIENT_T1, t2=PATIENT_T1)
+    network = Network(run, policy=Policy("aes128-sha256-ecp256", esp), t1=PATIENT_T1,
+                      t2=PATIENT_T1, clock_rate=6 if run.datapath == "kernel" else 20)
     if starter == "ue":
         network.ue.configure(epdg_ike_rekey=70, epdg_esp_rekey=60)
     network.register()
