@@ -53,7 +53,7 @@ class Many(AgentTest):
         crowd = start_crowd(self, 1)
         crowd.await_registered()
         self.assertNotRegex(Path(f"/proc/{crowd.usage.pid}/maps").read_text(),
-                            "libsndfile|libasound|libpcsclite")
+                            "libsndfile|libasound|libpcsclite|amr.b")
 
     def test_a_limit_on_descriptors_that_is_too_low_is_named(self):
         crowd = start_crowd(self, 1000, auto_register="no")

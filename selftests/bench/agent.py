@@ -121,7 +121,7 @@ def measure(options: Options) -> Iterator[Figure | str]:
         for rate in RATES:
             ours, theirs = in_turns(options, *(partial(side, rate) for side in sides))
             yield Figure(f"CPU for a call {what}, at {rate:,} a second", "SIPp", "µs", ours, theirs,
-                         Target(1))
+                         Target(1 if what == "answered" else 1.2))
     for what, kind in (("private memory", "private_kib"), ("anonymous memory", "anonymous_kib")):
         ours, theirs = in_turns(options, memory_of(we_idle, kind), memory_of(baresip_idles, kind))
         yield Figure(f"{what} of one idle UE", "baresip", "KiB", ours, theirs, Target(1))

@@ -5,6 +5,7 @@
 
 #include "media/amr.h"
 
+/* A new encoder or decoder is NULL without memory, or without its library, which is logged. */
 struct amr_codec {
 	void *(*new_encoder)(void);
 	/* In silence it gives comfort noise now and then, and otherwise AMR_NO_DATA. */
