@@ -38,7 +38,9 @@ struct worker_thread {
 struct media_worker {
 	struct worker_thread *thread; /* or NULL */
 	u32 channels, idle_samples;
-	u32 reserved, peak; /* by the estimates: now, and at most since the last sample */
+	u64 reserved_sum; /* for each millisecond from the last sample to @summed_ms */
+	u64 summed_ms;
+	u32 reserved; /* by the estimates */
 	u32 percent; /* of the estimates, that the work really takes; at least 100 */
 };
 
@@ -67,6 +69,14 @@ static u32 worker_count(void)
 void engine_set_workers(u32 count)
 {
 	engine.count = count;
+}
+
+static void sum_reserved(struct media_worker *worker)
+{
+	u64 now = loop_real_ms(engine.loop, loop_timers(engine.loop)->now);
+
+	worker->reserved_sum += worker->reserved * (now - worker->summed_ms);
+	worker->summed_ms = now;
 }
 
 static u64 load_with(const struct media_worker *worker, u32 more)
@@ -152,7 +162,7 @@ static void measure(struct media_worker *worker, u64 elapsed_ms)
 {
 	struct worker_thread *thread = worker->thread;
 	struct timespec cpu = { 0 };
-	u64 cpu_us, used;
+	u64 cpu_us, used, estimate;
 
 	clock_gettime(thread->cpu_clock, &cpu);
 	cpu_us = (u64)cpu.tv_sec * MS_PER_S * US_PER_MS + (u64)cpu.tv_nsec / NS_PER_US;
@@ -160,8 +170,10 @@ static void measure(struct media_worker *worker, u64 elapsed_ms)
 	thread->cpu_us = cpu_us;
 	if (stays_behind(thread))
 		used = MAX(used, CAPACITY);
-	worker->percent = (u32)MAX(used * 100 / MAX(worker->peak, MEASURABLE), 100);
-	worker->peak = worker->reserved;
+	sum_reserved(worker);
+	estimate = MAX(worker->reserved_sum / elapsed_ms, MEASURABLE);
+	worker->reserved_sum = 0;
+	worker->percent = (u32)MAX(used * 100 / estimate, 100);
 }
 
 static void schedule_sample(void)
@@ -256,8 +268,8 @@ struct media_worker *engine_admit(struct loop *loop, struct media_worker *only, 
 
 void engine_reserve(struct media_worker *worker, u32 before, u32 after)
 {
+	sum_reserved(worker);
 	worker->reserved += after - before;
-	worker->peak = MAX(worker->peak, worker->reserved);
 }
 
 struct channel_host *engine_enter(struct media_worker *worker, struct error *err)
@@ -271,7 +283,8 @@ struct channel_host *engine_enter(struct media_worker *worker, struct error *err
 			return NULL;
 		}
 		worker->thread = thread;
-		worker->peak = worker->reserved;
+		sum_reserved(worker);
+		worker->reserved_sum = 0;
 		schedule_sample();
 	}
 	worker->channels++;

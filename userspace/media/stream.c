@@ -8,14 +8,15 @@
 #include "media/handoff.h"
 #include "media/remote.h"
 
-/* In millionths of a core, as measured on the machine of Documentation/performance.md. */
-#define PACKETS_COST 300
-#define RESAMPLER_COST 200
+/* In millionths of a core, on the machine of Documentation/performance.md when both cores are busy. */
+#define PACKETS_COST 450
+#define RESAMPLER_COST 300
 static const struct {
 	u32 encoder, decoder;
 } codec_costs[CODEC_COUNT] = {
-	[CODEC_AMR_WB] = { 9600, 2200 }, [CODEC_AMR] = { 3600, 900 }, [CODEC_PCMU] = { 100, 100 },
-	[CODEC_PCMA] = { 100, 100 },	 [CODEC_G722] = { 900, 600 }, [CODEC_OPUS] = { 4600, 600 },
+	[CODEC_AMR_WB] = { 12500, 2900 }, [CODEC_AMR] = { 4700, 1200 },
+	[CODEC_PCMU] = { 100, 100 },	  [CODEC_PCMA] = { 100, 100 },
+	[CODEC_G722] = { 1200, 800 },	  [CODEC_OPUS] = { 6000, 800 },
 };
 
 /* What is reckoned with until there is an agreement. */
