@@ -264,9 +264,11 @@ const EVP_MD *EVP_md5(void)
 	return panel->lacks_md5 ? NULL : NEXT(EVP_md5)();
 }
 
-const EVP_CIPHER *EVP_des_ede3_cbc(void)
+EVP_CIPHER *EVP_CIPHER_fetch(OSSL_LIB_CTX *ctx, const char *algorithm, const char *properties)
 {
-	return panel->lacks_old_esp ? NULL : NEXT(EVP_des_ede3_cbc)();
+	if (panel->lacks_old_esp && !strcmp(algorithm, "DES-EDE3-CBC"))
+		return NULL;
+	return NEXT(EVP_CIPHER_fetch)(ctx, algorithm, properties);
 }
 
 int EVP_MAC_init(EVP_MAC_CTX *ctx, const unsigned char *key, size_t keylen,
