@@ -468,6 +468,12 @@ class Conference(ServiceTest):
         self.agree(second, "sendrecv")
 
         command, invite = self.focus(second, factory)
+        self.ue.reply(invite, 380, {"Content-Type": "application/3gpp-ims+xml"},
+                      ALTERNATIVE_SERVICE)
+        self.assertIn("conference has ended: 380", self.ue.lab.fails(command, 380)["error"])
+        self.agree(second, "sendrecv")
+
+        command, invite = self.focus(second, factory)
         focus = self.accept(invite)
         self.bring_in(focus, first, "480 Away")
         self.assertIn("has not joined", self.ue.lab.fails(command, 480)["error"])

@@ -34,7 +34,12 @@ static void on_progress(void *ctx, u16 status)
 		call_set_state(call, CALL_RINGING, status);
 }
 
-/* A call in the CS domain has no sound that a trunk could carry, and a test is no emergency. */
+/* A trunk could not carry the CS domain's sound, and neither a test nor a factory is an emergency. */
+static bool may_be_emergency(const struct call *call)
+{
+	return !call->bridged && !call->is_test && !call->info.conference;
+}
+
 static void on_ended(void *ctx, const struct sip_session_end *end)
 {
 	struct call *call = ctx;
@@ -44,7 +49,7 @@ static void on_ended(void *ctx, const struct sip_session_end *end)
 		return;
 	if (end->refusal)
 		call->info.q850_cause = sip_q850_cause(end->refusal);
-	if (end->refusal && end->refusal->status == 380 && !call->bridged && !call->is_test &&
+	if (end->refusal && end->refusal->status == 380 && may_be_emergency(call) &&
 	    ims_xml_alternative_service(end->refusal) == ALTERNATIVE_EMERGENCY)
 		emergency_dial(call, &err);
 	else
