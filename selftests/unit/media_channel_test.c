@@ -61,7 +61,14 @@ static void on_counted(struct channel *channel)
 {
 }
 
-static const struct channel_ops ops = { .digit = on_digit,
+static void on_sound_opened(struct channel *channel, const struct error *failure)
+{
+	assert_non_null(failure);
+	loop_stop(channel->host->loop);
+}
+
+static const struct channel_ops ops = { .sound_opened = on_sound_opened,
+					.digit = on_digit,
 					.timed_out = on_timed_out,
 					.other_source = on_other_source,
 					.counted = on_counted };
@@ -467,6 +474,23 @@ static void sleep_costs_neither_frames_nor_time(void **state)
 	assert_in_range(status_of(bench).sent, 1, 26);
 }
 
+/* As when an UPDATE comes while a call with an early agreement is being answered. */
+static void nothing_is_recorded_while_the_file_is_opening(void **state)
+{
+	const struct sound_spec spec = { .record = "/dev/null/a.wav" };
+	struct bench *bench = *state;
+	struct error err;
+
+	if (sound_spec_check(&spec, &err))
+		skip();
+	make_own_sound(bench);
+	channel_open_sound(&bench->channel, &spec);
+	channel_update(&bench->channel, &bench->params, VOICE_SILENCE);
+	pass(bench, 2 * (u64)PACKET_MS);
+	assert_int_equal(loop_run(bench->loop), 0);
+	assert_null(status_of(bench).failure);
+}
+
 #define bench_test(function) cmocka_unit_test_setup_teardown(function, set_up, tear_down)
 
 int main(void)
@@ -487,6 +511,7 @@ int main(void)
 		bench_test(frames_that_are_late_or_given_up_are_counted),
 		bench_test(sleep_costs_neither_frames_nor_time),
 		bench_test(comfort_noise_or_rtcp_bridges_a_long_pause),
+		bench_test(nothing_is_recorded_while_the_file_is_opening),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -123,9 +123,11 @@ void sound_close(struct sound *sound)
 	*sound = (struct sound){ 0 };
 }
 
+/* A pump takes no samples until it is open. */
 bool sound_is_heard(const struct sound *sound)
 {
-	return sound->ends[SOUND_SPEAKER] || sound->ends[SOUND_RECORDER];
+	return !sound_is_opening(sound) &&
+	       (sound->ends[SOUND_SPEAKER] || sound->ends[SOUND_RECORDER]);
 }
 
 const char *sound_failure(const struct sound *sound)
