@@ -50,6 +50,16 @@ class Workers(test_voice.VoiceTest):
             self.assertEqual([self.media(ue)[key] for key in ("payload_type", "dtmf_payload_type")],
                              [111, 101])
 
+    def test_a_library_that_cannot_be_loaded_shows_as_the_fault(self):
+        with self.lab() as lab:
+            (lab.directory / "libvo-amrwbenc.so.0").touch()
+            lab.environment["LD_LIBRARY_PATH"] = str(lab.directory)
+            ue, = self.start_all(lab, [{}])
+            invite = ue.invite(body=sdp(lab.address, {96: "AMR-WB/16000"}))
+            ue.expect(180, invite)
+            ue.pick_up(invite)
+            self.assertIn("library", self.until(lab, lambda: self.media(ue).get("fault")))
+
     def test_full_workers_refuse_calls_both_ways_and_the_call_that_runs_goes_on(self):
         with self.lab() as lab:
             lab.sections["daemon"]["media_workers"] = 1

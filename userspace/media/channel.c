@@ -300,7 +300,7 @@ static void review_codecs(struct channel *channel)
 	else if (!channel->playout)
 		channel->playout = playout_new(params->format.codec);
 	channel->failure = (speaks && !channel->encoder) || (listens && !channel->playout) ?
-				   "out of memory" :
+				   "the codec lacks its library or memory; see the log" :
 				   NULL;
 }
 
