@@ -10,7 +10,7 @@ from lab.pbx import NUMBER, PBX_PORT, TRUNK, TRUNK_PORT, Pbx
 from lab.rtp import FRAME, Rtp, decode, encode
 from lab.session import reliable
 
-from .trunk import CALLER, NUMBERS, PCMA, PCMU, TrunkTest
+from .trunk import CALLER, NUMBERS, PCMA, PCMU, Leg, TrunkTest
 
 DTMF_RELAY = {"Content-Type": "application/dtmf-relay"}
 # What these send by default: the headers, and the lines of SDP from "t=" on.
@@ -612,6 +612,30 @@ class Transfer(TrunkTest):
                 else:
                     rig.talk(near, far)
                     rig.release(near, far)
+                rig.await_idle()
+
+    def test_the_sound_follows_a_transfer_by_the_far_party(self):
+        """It holds the call first, as phones do. The PBX sees only the hold and its end."""
+        with self.rig(ue={"accept_transfer": "yes"}) as rig:
+            phone = Rtp(rig.lab.namespace, rig.lab.other_address)
+            rig.lab.at_exit(phone.close)
+            for legs in rig.directions():
+                near, far = sorted(rig.connect(*legs), key=lambda leg: leg.ue is rig.ue)
+                rig.talk(near, far)
+                far.reoffer("sendonly")
+                near.reoffered()
+                rig.ue.expect(202, far.send("REFER", {"Refer-To": "<sip:carol@ims.example>",
+                                                      "Contact": rig.ue.far_contact("far")}))
+                far.take("NOTIFY")
+                target = Leg(rig.ue, phone)
+                target.called()
+                target.pick_up()
+                target.expect("ACK")
+                far.take("NOTIFY")
+                far.take("BYE")
+                self.assertEqual(near.reoffered(), "sendrecv")
+                rig.talk(near, target)
+                rig.release(near, target)
                 rig.await_idle()
 
 
