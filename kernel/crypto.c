@@ -229,7 +229,7 @@ static int aead_run(const struct ims_crypto *crypto, struct sk_buff *skb, bool s
 	request->done = done;
 	sg_init_one(&request->sg, packet, len);
 	if (seal && crypto->encrypts_iv) {
-		/* As CBC's first block, the nonce comes out as the IV of the rest (SP 800-38A C). */
+		/* As the first block, the nonce comes out as the IV (NIST SP 800-38A, C). */
 		head = ESP_HEADER_LEN;
 		memset(request->iv, 0, sizeof(request->iv));
 	} else {

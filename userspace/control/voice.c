@@ -100,12 +100,16 @@ void voice_report_media(json_t *call, const struct stream *stream)
 
 void voice_report_last_media(json_t *record, const struct call_info *call)
 {
-	struct stream_status status;
+	struct stream_status now = { 0 }, last;
 
-	if (call->stream && stream_status(call->stream, &status))
-		add_media(record, &status);
-	else if (call->last_media)
-		add_media(record, call->last_media);
+	if (call->stream && stream_status(call->stream, &now)) {
+		add_media(record, &now);
+	} else if (call->last_media) {
+		/* The names of a sound that failed to open since then are gone. */
+		last = *call->last_media;
+		last.sound = now.sound;
+		add_media(record, &last);
+	}
 }
 
 void voice_report_counters(json_t *counters)
