@@ -4,6 +4,9 @@
 #include <linux/if_link.h>
 #include <linux/rtnetlink.h>
 #include <linux/udp.h>
+/* Before the next, which would define again what musl does. */
+#include <netinet/in.h>
+
 #include <linux/xfrm.h>
 
 #include "access/epdg/tunnel.h"
