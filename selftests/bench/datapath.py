@@ -36,13 +36,21 @@ def own_flow(options: Options, directory: Path) -> Path:
     return stream
 
 
+def least_gain(kind: str, what: str) -> float:
+    if kind == "sigcomp":
+        return 1.3
+    if not what.startswith("ESP out") or "3DES" in what:
+        return 1
+    return 1.15 if " 200 bytes" in what else 1.05
+
+
 def timed(kind: str, what: str, ours: Sequence[float], theirs: Sequence[float]) -> Figure:
     """Makes a figure of nanoseconds for each packet."""
     if kind == "sets":
-        return Figure(what, AGAINST[kind], "ns", ours, theirs, Target(1.2))
+        return Figure(what, AGAINST[kind], "ns", ours, theirs, Target(1.15))
     return Figure(what, AGAINST[kind], "a second", [NS_PER_S / ns for ns in ours],
                   [NS_PER_S / ns for ns in theirs],
-                  Target(1.3 if kind == "sigcomp" else 1, at_least=True))
+                  Target(least_gain(kind, what), at_least=True))
 
 
 def boot(options: Options, flows: Sequence[Path], count: bool) -> Iterator[Figure]:
