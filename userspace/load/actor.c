@@ -90,7 +90,7 @@ static enum load_step current_step(const struct actor *actor)
 static void fail(struct actor *actor, const char *why)
 {
 	if (actor->counts)
-		tally_failure(&actor->cast->tally, current_step(actor), why ? why : "it failed");
+		tally_failure(&actor->cast->tally, current_step(actor), why);
 	actor->counts = false;
 }
 
@@ -143,11 +143,11 @@ static void give_up(struct actor *actor)
 	finish(actor, ACTOR_RETIRED);
 }
 
-static void begin_ending(struct actor *actor)
+static void begin_ending(struct actor *actor, void (*at_timeout)(struct actor *))
 {
 	set_stage(actor, ACTOR_ENDING);
 	actor->since_us = load_now_us();
-	later(actor, actor->cast->plan.timeout_ms, give_up);
+	later(actor, actor->cast->plan.timeout_ms, at_timeout);
 }
 
 static void abandon_call(struct actor *actor)
@@ -160,8 +160,7 @@ static void hang_up(struct actor *actor)
 {
 	struct error unused;
 
-	begin_ending(actor);
-	actor->next = abandon_call;
+	begin_ending(actor, abandon_call);
 	if (!actor->id || ue_hangup(actor->ue, &actor->id, 0, &unused))
 		finish(actor, ACTOR_FREE);
 }
@@ -173,7 +172,7 @@ static void deregister(struct actor *actor)
 		return;
 	}
 	if (actor->stage != ACTOR_PREPARING)
-		begin_ending(actor);
+		begin_ending(actor, give_up);
 	ue_deregister(actor->ue);
 }
 
