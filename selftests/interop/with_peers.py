@@ -6,6 +6,7 @@ from functools import partial
 
 from lab import require
 from lab.polling import until
+from lab.voice import Voice
 
 from . import baresip
 from .baresip import Baresip
@@ -13,6 +14,7 @@ from .bench import HIGH, LOW, Bench
 from .calls import await_silence, await_tone, check_codec
 from .case import add
 from .core import DOMAIN, OUTSIDE, S_CSCF
+from .phone import Phone
 from .process import PEERS, Process
 from .with_sound import label, shown_of
 
@@ -33,6 +35,26 @@ def baresip_answers(codec: str, bench: Bench) -> None:
         far.check_heard(LOW)
 
 
+def press_and_hold(softphone: Baresip, ue: Phone, voice: Voice) -> None:
+    """Each from either side."""
+    ue.do("dtmf", digits="7")
+    digit = softphone.told("CALL_DTMF_START").get("param")
+    require(digit == "7", "RFC4733 2.5", f"baresip took 7 for {digit}")
+    softphone.do("sndcode", "3")
+    ue.told("dtmf", digit="3")
+
+    ue.do("hold")
+    await_silence(voice, HIGH)
+    ue.do("resume")
+    await_tone(voice, HIGH)
+    ue.events.forget()
+    softphone.do("hold")
+    ue.told("call", held=True)
+    softphone.do("resume")
+    ue.told("call", held=False)
+    await_tone(voice, HIGH)
+
+
 def baresip_calls(bench: Bench) -> None:
     """Then a digit each way, hold from each side, and baresip hangs up."""
     phone, voice = bench.phone(bench.core.right), bench.voice(LOW)
@@ -43,24 +65,7 @@ def baresip_calls(bench: Bench) -> None:
         phone.do("answer", **voice.sound)
         await_tone(voice, HIGH)
         far.await_recording()
-
-        phone.do("dtmf", digits="7")
-        digit = far.told("CALL_DTMF_START").get("param")
-        require(digit == "7", "RFC4733 2.5", f"baresip took 7 for {digit}")
-        far.do("sndcode", "3")
-        phone.told("dtmf", digit="3")
-
-        phone.do("hold")
-        await_silence(voice, HIGH)
-        phone.do("resume")
-        await_tone(voice, HIGH)
-        phone.events.forget()
-        far.do("hold")
-        phone.told("call", held=True)
-        far.do("resume")
-        phone.told("call", held=False)
-        await_tone(voice, HIGH)
-
+        press_and_hold(far, phone, voice)
         far.do("hangup")
         phone.told("call", state="ended")
         far.check_heard(LOW)

@@ -14,13 +14,14 @@ from lab.voice import Voice
 from . import baresip
 from .baresip import Baresip
 from .bench import HIGH, LOW, Bench
-from .calls import await_silence, await_tone
+from .calls import await_tone
 from .case import add
 from .centre import Centre
 from .core import OUTSIDE, TRUNK
 from .gateway import LISTEN, Gateway, gateway_of
 from .phone import Phone
 from .process import PEERS, Process
+from .with_peers import press_and_hold
 
 GUIDE = Path(__file__).parents[2] / "Documentation/trunk.md"
 PBX, PBX_PASSWORD = f"{OUTSIDE}:5090", "known-to-the-pbx"
@@ -66,26 +67,6 @@ def talk(phone: Baresip, line: Phone, voice: Voice, bridge: str) -> None:
     await_tone(voice, HIGH)
     phone.await_recording()
     require(line.media.get("bridge") == bridge, "trunk", f"the call is not {bridge}: {line.media}")
-
-
-def press_and_hold(phone: Baresip, far: Phone, voice: Voice) -> None:
-    """Each from either side."""
-    far.do("dtmf", digits="7")
-    digit = phone.told("CALL_DTMF_START").get("param")
-    require(digit == "7", "RFC4733 2.5", f"baresip took 7 for {digit}")
-    phone.do("sndcode", "3")
-    far.told("dtmf", digit="3")
-
-    far.do("hold")
-    await_silence(voice, HIGH)
-    far.do("resume")
-    await_tone(voice, HIGH)
-    far.events.forget()
-    phone.do("hold")
-    far.told("call", held=True)
-    phone.do("resume")
-    far.told("call", held=False)
-    await_tone(voice, HIGH)
 
 
 def baresip_calls(module: str, rate: int, bridge: str, bench: Bench) -> None:
